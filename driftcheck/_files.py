@@ -1,0 +1,175 @@
+"""Reading text as people save it, and writing without losing anything."""
+
+from __future__ import annotations
+
+import codecs
+import hashlib
+import json
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from driftcheck.errors import InputError
+
+MAX_TOML_BYTES = 1_000_000
+MAX_JSON_BYTES = 200_000_000
+_MANIFEST = ".driftcheck.json"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def shipped(*parts: str) -> Path:
+    """A path in `verification/`, which a wheel holds inside the package and a clone beside it."""
+    package = Path(__file__).parent
+    inside = package / "verification"
+    return (inside if inside.is_dir() else package.parent / "verification").joinpath(*parts)
+
+
+def detect_encoding(head: bytes) -> str:
+    """The encoding of a file that starts with `head`: marked, UTF-16, UTF-8 or Windows-1252."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
+    if max(even, odd) > min(len(head), 2000) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def read_text(path: str | os.PathLike[str], limit: int) -> str:
+    """A whole text file of at most `limit` bytes, with plain line ends."""
+    try:
+        with open(path, "rb") as file:
+            raw = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(raw) > limit:
+        raise InputError(f"{path} is larger than the limit of {limit:,} bytes")
+    try:
+        text = raw.decode(detect_encoding(raw + b"\n"))
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{path} is not text in UTF-8, UTF-16 or Windows-1252 (byte {error.start})"
+        ) from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_toml(path: str | os.PathLike[str], **options: Any) -> dict[str, Any]:
+    """A TOML file. `parse_float=str` keeps decimals exact."""
+    text = read_text(path, MAX_TOML_BYTES)
+    try:
+        return tomllib.loads(text, **options)
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply") from None
+
+
+def read_json(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """A file that holds one JSON object."""
+    text = read_text(path, MAX_JSON_BYTES)
+    try:
+        data = json.loads(text)
+    except ValueError as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply") from None
+    if not isinstance(data, dict):
+        raise InputError(f"{path} must hold one JSON object")
+    return data
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace `path` whole or not at all. The caller has checked that it may."""
+    partial = path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            partial.write_bytes(_as_bytes(content))
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def check_folder(folder: Path, names: Iterable[str]) -> None:
+    """Refuse unless `folder` can be written and each of `names` in it is absent or ours.
+
+    A file is ours if the folder's manifest holds its hash, so one that was edited is kept too.
+    """
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not os.path.isdir(nearest):
+        raise InputError(f"cannot write to {folder}: {nearest} is not a folder")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"cannot write to {folder}: no permission for {nearest}")
+    manifest = _read_manifest(folder)
+    for name in names:
+        if os.path.lexists(folder / name) and not _is_ours(folder, name, manifest):
+            raise InputError(
+                f"{folder / name} was not written by driftcheck, or was edited since, so it "
+                "stays. Move it, or choose another folder."
+            )
+
+
+def write_folder(folder: Path, files: Mapping[str, str | bytes]) -> None:
+    """Write `files` (relative name -> content), and remove what an earlier call left there."""
+    check_folder(folder, files)
+    before = _read_manifest(folder)
+    after = {name: [_digest(_as_bytes(content))] for name, content in files.items()}
+    # Both versions count as ours until the last file is in place, so an interruption is harmless.
+    both = {name: before.get(name, []) + after.get(name, []) for name in before | after}
+    _write_manifest(folder, both)
+    for name, content in files.items():
+        write_atomically(folder / name, content)
+    for name in before.keys() - after.keys():
+        # A model or a certificate may be the only copy, and the input of this very run.
+        if not name.endswith(".json") and _is_ours(folder, name, before):
+            (folder / name).unlink()
+        elif os.path.exists(folder / name):
+            after[name] = before[name]
+    _write_manifest(folder, after)
+
+
+def _as_bytes(content: str | bytes) -> bytes:
+    return content.encode(errors="replace") if isinstance(content, str) else content
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:32]
+
+
+def _is_ours(folder: Path, name: str, manifest: Mapping[str, list[str]]) -> bool:
+    path = folder / name
+    if path.is_symlink() or not path.resolve().is_relative_to(folder.resolve()):
+        return False
+    try:
+        return _digest(path.read_bytes()) in manifest.get(name, [])
+    except OSError:
+        return False
+
+
+def _read_manifest(folder: Path) -> dict[str, list[str]]:
+    path = folder / _MANIFEST
+    if not os.path.exists(path):
+        return {}
+    files = read_json(path).get("files")
+    if not isinstance(files, dict) or not all(isinstance(v, list) for v in files.values()):
+        raise InputError(f"{path} is not driftcheck's list of the files it wrote")
+    return files
+
+
+def _write_manifest(folder: Path, files: Mapping[str, list[str]]) -> None:
+    text = json.dumps({"version": 1, "files": files}, sort_keys=True)
+    write_atomically(folder / _MANIFEST, text + "\n")

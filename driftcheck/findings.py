@@ -1,0 +1,178 @@
+"""What every check returns: a `Result` that holds `Finding`s, each with a `Verdict`."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from functools import cache
+from os import PathLike, fspath
+from typing import Any, ClassVar
+
+from driftcheck.errors import suggestion
+
+SCHEMA = 1
+_LIBRARIES = (
+    "driftcheck", "numpy", "scipy", "sympy", "z3-solver", "python-flint", "numba", "scikit-learn",
+)  # fmt: skip
+
+
+class Verdict(StrEnum):
+    """The outcome of one check. docs/verdicts.md says what each guarantees."""
+
+    PROVED = "proved"
+    REFUTED = "refuted"
+    CONDITIONAL = "conditional"
+    SUPPORTED = "supported"
+    VIOLATED = "violated"
+    UNDECIDED = "undecided"
+
+    @property
+    def failed(self) -> bool:
+        return self in (Verdict.REFUTED, Verdict.VIOLATED)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """One checked statement.
+
+    Attributes
+    ----------
+    id, statement, verdict, method
+        What was checked, the outcome, and how it was reached.
+    assumes
+        What the verdict takes on trust.
+    reason
+        The outcome in words. For `undecided`: why, and what would settle it.
+    counterexample
+        Name -> exact value, as text.
+    bound, estimate, interval
+        The claimed number, the computed one, and an interval around the latter.
+    vacuous
+        Whether `bound` is a probability bound of 1 or more.
+    expected
+        The verdict that a claim file records, if any. It never changes `verdict`.
+    depends_on
+        The ids of the findings that this one rests on.
+    latex
+        The statement, typeset.
+    details
+        Further JSON data, which differs from check to check.
+    """
+
+    id: str
+    statement: str
+    verdict: Verdict
+    method: str
+    assumes: tuple[str, ...] = ()
+    reason: str | None = None
+    counterexample: Mapping[str, str] | None = None
+    bound: float | None = None
+    estimate: float | None = None
+    interval: tuple[float, float] | None = None
+    vacuous: bool | None = None
+    expected: Verdict | None = None
+    depends_on: tuple[str, ...] = ()
+    latex: str | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def exit_status(self) -> int:
+        """0 if all is well or as recorded, 3 if undecided, otherwise 1."""
+        if self.verdict is self.expected:
+            return 0
+        if self.verdict is Verdict.UNDECIDED:
+            return 3
+        return int(self.verdict.failed or self.expected is not None)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The finding as strict JSON data, without the fields that do not apply."""
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        for optional in ("depends_on", "details"):
+            values[optional] = values[optional] or None
+        return _strict({name: value for name, value in values.items() if value is not None})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What a command computed. `result["C1"]` is the finding with that id."""
+
+    command: ClassVar[str]
+
+    inputs: Mapping[str, Any]
+    seed: int | None = None
+    findings: tuple[Finding, ...] = ()
+
+    def __getitem__(self, finding_id: str) -> Finding:
+        for finding in self.findings:
+            if finding.id == finding_id:
+                return finding
+        hint = suggestion(str(finding_id), (finding.id for finding in self.findings))
+        raise KeyError(f"no finding {finding_id!r}. {hint}")
+
+    @property
+    def exit_status(self) -> int:
+        """1 if something failed, else 3 if something is undecided, else 0."""
+        statuses = {finding.exit_status for finding in self.findings}
+        return 1 if 1 in statuses else max(statuses, default=0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints. A number that is not finite becomes None."""
+        return _strict(
+            {
+                "schema": SCHEMA,
+                "command": self.command,
+                "inputs": self.inputs,
+                "seed": self.seed,
+                "versions": _versions(),
+                **self._json_fields(),
+                "findings": self.findings,
+            }
+        )
+
+    def to_json(self) -> str:
+        """`to_dict` as text."""
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def _json_fields(self) -> Mapping[str, Any]:
+        """The top-level JSON fields of this command alone."""
+        return {}
+
+    def _repr_html_(self) -> str:
+        from driftcheck import report
+
+        return report.to_html(self, embedded=True)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    from importlib.metadata import PackageNotFoundError, version
+    from platform import python_version
+
+    versions = {"python": python_version()}
+    for library in _LIBRARIES:
+        try:
+            versions[library] = version(library)
+        except PackageNotFoundError:
+            versions[library] = "unknown"
+    return versions
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, Finding):
+        return value.to_dict()
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, PathLike):
+        return fspath(value)
+    if hasattr(value, "tolist"):
+        return _strict(value.tolist())
+    if value is None or isinstance(value, int):
+        return value
+    return str(value)

@@ -1,0 +1,93 @@
+"""A report as data. Pages build a `Document`; each renderer escapes all of its text."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from driftcheck.findings import Finding, Verdict
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+
+
+@dataclass(frozen=True)
+class Math:
+    """A formula: inline inside a `Text` or a cell, displayed when it is a block by itself.
+
+    `latex` is ours or sympy's, never a user's raw text. The terminal shows `plain`.
+    """
+
+    latex: str
+    plain: str
+
+
+Cell = str | int | float | Verdict | Math | None
+
+
+class Text:
+    """A paragraph."""
+
+    def __init__(self, *parts: str | Math) -> None:
+        self.parts = parts
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str | Text]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Also saved as tables/<name>.csv and .tex. Pages show the first `shown` rows."""
+
+    name: str
+    caption: str
+    columns: Sequence[str | Math]
+    rows: Sequence[Sequence[Cell]]
+    shown: int = 200
+
+
+@dataclass(frozen=True)
+class Plot:
+    """Also saved as plots/<name>.svg and .pdf.
+
+    `draw` fills an empty figure of `size` inches. Keep it about this narrow, panels one above
+    the other, so that a phone can show it. Pass users' text through `plots.literal`.
+    """
+
+    name: str
+    caption: str
+    draw: Callable[[matplotlib.figure.Figure], object]
+    size: tuple[float, float] = (6.0, 3.6)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Findings in full: verdict, statement, reason, witness, numbers, method, assumptions."""
+
+    findings: Sequence[Finding]
+
+
+Block = Text | Math | Bullets | Table | Plot | Findings
+
+
+@dataclass(frozen=True)
+class Section:
+    """Files hold every section; the terminal shows those marked `terminal`, without plots."""
+
+    title: str
+    blocks: Sequence[Block]
+    terminal: bool = False
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Document:
+    """`conclusion` comes first everywhere. `attachments` are further files for `--out`."""
+
+    title: str
+    conclusion: Sequence[str | Text]
+    sections: Sequence[Section]
+    attachments: Mapping[str, str | bytes] = field(default_factory=dict)
