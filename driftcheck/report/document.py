@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from driftcheck.findings import Finding, Verdict
 
@@ -71,6 +71,7 @@ class Findings:
 
 
 Block = Text | Math | Bullets | Table | Plot | Findings
+Kind = TypeVar("Kind")
 
 
 @dataclass(frozen=True)
@@ -91,3 +92,6 @@ class Document:
     conclusion: Sequence[str | Text]
     sections: Sequence[Section]
     attachments: Mapping[str, str | bytes] = field(default_factory=dict)
+
+    def blocks(self, kind: type[Kind]) -> list[Kind]:
+        return [b for section in self.sections for b in section.blocks if isinstance(b, kind)]

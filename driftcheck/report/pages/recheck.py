@@ -1,0 +1,26 @@
+"""The page of `driftcheck recheck`: whether a saved result holds when it is decided again."""
+
+from __future__ import annotations
+
+from driftcheck.findings import Result
+from driftcheck.report.document import Document, Findings, Section
+
+_LISTED_ON_TERMINAL = 8
+
+
+def build(result: Result) -> Document:
+    total = len(result.findings)
+    failed = [finding for finding in result.findings if finding.exit_status]
+    passed = [finding for finding in result.findings if not finding.exit_status]
+    conclusion = {
+        0: f"The saved result holds. Checks passed: {total} of {total}.",
+        1: f"The saved result does not hold. Checks not passed: {len(failed)} of {total}.",
+        3: f"The saved result was not confirmed. Checks undecided: {len(failed)} of {total}.",
+    }[result.exit_status]
+    brief = not failed and total <= _LISTED_ON_TERMINAL
+    sections = [
+        Section(title, [Findings(findings)], terminal=shown)
+        for title, findings, shown in (("Not passed", failed, True), ("Passed", passed, brief))
+        if findings
+    ]
+    return Document("A saved result, checked again", [conclusion], sections)
