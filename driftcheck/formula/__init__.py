@@ -1,0 +1,30 @@
+"""Text to mathematics, safely: the one parser for claims and processes.
+
+A formula is parsed into a tree that keeps what was written, and is never run as Python. sympy
+simplifies as it builds (x/x is 1), so where a formula is defined is read from the tree.
+
+Examples
+--------
+>>> formula = parse("x/x + 0.1*√y")
+>>> formula.expr, formula.conditions
+(sqrt(y)/10 + 1, (Ne(x, 0), y >= 0))
+"""
+
+from driftcheck.formula._domain import domain
+from driftcheck.formula._formula import Call, Formula
+from driftcheck.formula._parser import parse, parse_call, parse_condition, parse_name
+from driftcheck.formula._sympy import from_sympy, symbol
+from driftcheck.formula._tree import Node
+
+__all__ = [
+    "Call",
+    "Formula",
+    "Node",
+    "domain",
+    "from_sympy",
+    "parse",
+    "parse_call",
+    "parse_condition",
+    "parse_name",
+    "symbol",
+]

@@ -1,0 +1,123 @@
+"""A tree as text that parses back, and as LaTeX."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+
+from driftcheck.formula._tree import COMPARISONS, Node
+
+_OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _NEGATIVE, _POWER, _ATOM = range(9)
+_LEVELS = {
+    "or": _OR, "and": _AND, "not": _NOT, "+": _SUM, "*": _PRODUCT, "/": _PRODUCT,
+    "neg": _NEGATIVE, "^": _POWER, **dict.fromkeys(COMPARISONS, _COMPARE),
+}  # fmt: skip
+_LATEX_SIGNS = {
+    "<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "and": r"\land", "or": r"\lor",
+}  # fmt: skip
+_LATEX_FENCES = {
+    "abs": ("|", "|"), "floor": (r"\lfloor", r"\rfloor"), "ceil": (r"\lceil", r"\rceil"),
+}  # fmt: skip
+_GREEK = dict(
+    zip(
+        "αβγδεζηθικλμνξρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
+        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi rho sigma tau "  # noqa: SIM905
+        "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split(),
+        strict=True,
+    )
+)
+
+
+def to_text(node: Node) -> str:
+    def part(arg: Node, level: int) -> str:
+        return to_text(arg) if _level(arg) >= level else f"({to_text(arg)})"
+
+    match node.op, node.args:
+        case "number", _:
+            return _decimal(node.value) or str(node.value)
+        case "name", _:
+            return str(node.value)
+        case "pi", _:
+            return "pi"
+        case "+", _:
+            return _sum(node, part)
+        case (("*" | "/"), (first, *rest)):
+            return node.op.join([part(first, _PRODUCT), *(part(arg, _POWER) for arg in rest)])
+        case "^", (base, power):
+            return f"{part(base, _ATOM)}^{part(power, _ATOM)}"
+        case "neg", (inner,):
+            return "-" + part(inner, _POWER)
+        case "not", (inner,):
+            return "not " + part(inner, _NOT)
+        case (("and" | "or"), ()):
+            return "0 == 0" if node.op == "and" else "0 != 0"
+    if node.is_condition:
+        return f" {node.op} ".join(part(arg, _level(node) + 1) for arg in node.args)
+    return f"{node.op}({', '.join(map(to_text, node.args))})"
+
+
+def to_latex(node: Node) -> str:
+    def part(arg: Node, level: int) -> str:
+        bare = _level(arg) >= level or (arg.op == "/" and level < _ATOM)
+        return to_latex(arg) if bare else rf"\left({to_latex(arg)}\right)"
+
+    match node.op, node.args:
+        case "number", _:
+            return to_text(node)
+        case "name", _:
+            head, *tail = map(_latex_word, filter(None, node.value.split("_")))
+            return head + (f"_{{{','.join(tail)}}}" if tail else "")
+        case "pi", _:
+            return r"\pi"
+        case "+", _:
+            return _sum(node, part)
+        case "*", (first, *rest):
+            factors = [part(arg, _POWER) for arg in rest]
+            return part(first, _PRODUCT) + "".join(
+                (r" \cdot " if factor.startswith((*"0123456789", r"\frac")) else r"\,") + factor
+                for factor in factors
+            )
+        case "/", (top, bottom):
+            return rf"\frac{{{to_latex(top)}}}{{{to_latex(bottom)}}}"
+        case "^", (base, power):
+            return f"{{{part(base, _ATOM)}}}^{{{to_latex(power)}}}"
+        case "neg", (inner,):
+            return "-" + part(inner, _PRODUCT)
+        case "not", (inner,):
+            return r"\lnot " + part(inner, _ATOM)
+        case "sqrt", (inner,):
+            return rf"\sqrt{{{to_latex(inner)}}}"
+        case op, (inner,) if op in _LATEX_FENCES:
+            return rf"\left{_LATEX_FENCES[op][0]} {to_latex(inner)} \right{_LATEX_FENCES[op][1]}"
+    if node.is_condition:
+        sign = _LATEX_SIGNS.get(node.op, node.op)
+        return f" {sign} ".join(part(arg, _level(node) + 1) for arg in node.args)
+    return rf"\operatorname{{{node.op}}}\left({', '.join(map(to_latex, node.args))}\right)"
+
+
+def _level(node: Node) -> int:
+    if node.op == "number" and (node.value < 0 or _decimal(node.value) is None):
+        return _PRODUCT
+    return _LEVELS.get(node.op, _ATOM)
+
+
+def _sum(node: Node, part: Callable[[Node, int], str]) -> str:
+    first, *rest = node.args
+    return part(first, _SUM) + "".join(
+        f" - {part(arg.args[0], _PRODUCT)}" if arg.op == "neg" else f" + {part(arg, _PRODUCT)}"
+        for arg in rest
+    )
+
+
+def _decimal(value: Fraction) -> str | None:
+    for places in range(30):
+        if 10**places % value.denominator == 0:
+            whole, rest = divmod(int(abs(value) * 10**places), 10**places)
+            return "-" * (value < 0) + (f"{whole}.{rest:0{places}}" if places else str(whole))
+    return None
+
+
+def _latex_word(word: str) -> str:
+    if word in _GREEK or word in _GREEK.values():
+        return rf"{{\{_GREEK.get(word, word)}}}"
+    return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"

@@ -1,0 +1,111 @@
+"""Trees to sympy and back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+
+from driftcheck.errors import InputError
+from driftcheck.formula._formula import Formula
+from driftcheck.formula._tree import MAX_DIGITS, Node, digits
+
+_CLASSES = {
+    "+": sp.Add, "*": sp.Mul, "^": sp.Pow, "exp": sp.exp, "log": sp.log, "abs": sp.Abs,
+    "sinh": sp.sinh, "cosh": sp.cosh, "tanh": sp.tanh, "sin": sp.sin, "cos": sp.cos,
+    "erf": sp.erf, "erfc": sp.erfc, "floor": sp.floor, "ceil": sp.ceiling, "sign": sp.sign,
+    "min": sp.Min, "max": sp.Max, "<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge,
+    "==": sp.Eq, "!=": sp.Ne, "and": sp.And, "or": sp.Or, "not": sp.Not,
+}  # fmt: skip
+_OPS = {kind: op for op, kind in _CLASSES.items()}
+_BUILDERS: dict[str, Callable[..., Any]] = _CLASSES | {
+    "pi": lambda: sp.pi,
+    "neg": lambda x: -x,
+    "/": lambda top, bottom: top / bottom,
+    "sqrt": sp.sqrt,
+    "if": lambda test, then, otherwise: sp.Piecewise((then, test), (otherwise, True)),
+}
+
+
+def symbol(name: str) -> sp.Symbol:
+    """The real sympy symbol that stands for `name` in every `Formula.expr`."""
+    return sp.Symbol(name, real=True)
+
+
+def to_sympy(tree: Node) -> Any:
+    built: dict[Node, Any] = {}
+    for node in tree.walk():
+        args = [built[arg] for arg in node.args]
+        if node.op == "number":
+            built[node] = sp.Rational(node.value.numerator, node.value.denominator)
+        elif node.op == "name":
+            built[node] = symbol(node.value)
+        else:
+            _refuse_long_powers(node.op, args)
+            try:
+                built[node] = _BUILDERS[node.op](*args)
+            except (TypeError, ValueError):
+                raise InputError(f"{Formula.of(node).text} has no real value") from None
+    return built[tree]
+
+
+def _refuse_long_powers(op: str, args: list[Any]) -> None:
+    """sympy works out the number in (9*x)^n and in exp(n*log(9)), however long it is."""
+    powers = [tuple(args)] if op == "^" else []
+    if op == "exp":
+        terms = (term.as_coeff_Mul() for term in sp.Add.make_args(args[0]))
+        powers = [(rest.args[0], n) for n, rest in terms if isinstance(rest, sp.log)]
+    for base, power in powers:
+        for factor in sp.Mul.make_args(base) if power.is_Rational else ():
+            number = factor.as_base_exp()[0]
+            if number.is_Rational and digits(_fraction(number)) * abs(power) > 100 * MAX_DIGITS:
+                raise InputError(f"a power is too large: over {100 * MAX_DIGITS:,} digits")
+
+
+def from_sympy(expr: Any) -> Formula:
+    """The formula for a sympy expression or condition. A float stands for its exact value.
+
+    Symbols are taken by name, without their sympy assumptions.
+    """
+    return Formula.of(_tree(expr, {}))
+
+
+def _fraction(number: Any) -> Fraction:
+    exact = sp.Rational(number)
+    return Fraction(exact.p, exact.q)
+
+
+def _tree(expr: Any, known: dict[Any, Node]) -> Node:
+    if expr is True or expr is sp.true or expr is False or expr is sp.false:
+        return Node("and" if expr else "or")
+    if isinstance(expr, int | float | Fraction) or expr.is_Rational or expr.is_Float:
+        return Node.number(_fraction(expr))
+    if expr not in known:
+        known[expr] = _compound(expr, known)
+    return known[expr]
+
+
+def _compound(expr: Any, known: dict[Any, Node]) -> Node:
+    if expr.is_Symbol:
+        return Node("name", value=str(expr))
+    if expr is sp.pi:
+        return Node("pi")
+    if expr is sp.E:
+        return Node("exp", Node.number(1))
+    if isinstance(expr, sp.Piecewise):
+        tree = Node("/", Node.number(0), Node.number(0))
+        for value, test in reversed(expr.args):
+            branch = _tree(value, known)
+            tree = branch if test is sp.true else Node("if", _tree(test, known), branch, tree)
+        return tree
+    if isinstance(expr, sp.ITE | sp.Implies):
+        return _tree(expr.to_nnf(simplify=False), known)
+    if expr.is_Mul and expr.args[0].is_Rational and expr.args[0] < 0:
+        return Node("neg", _tree(-expr, known))
+    if expr.is_Pow and expr.exp is sp.S.Half:
+        return Node("sqrt", _tree(expr.base, known))
+    if expr.func not in _OPS:
+        raise InputError(f"formulas have no {expr.func.__name__}: {expr}")
+    return Node(_OPS[expr.func], *(_tree(arg, known) for arg in expr.args))

@@ -1,0 +1,170 @@
+"""A formula as it was written."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from driftcheck.errors import InputError
+
+MAX_DEPTH = 120
+MAX_SIZE = 100_000
+MAX_DIGITS = 4000
+
+FUNCTIONS = (
+    "exp", "log", "sqrt", "abs", "sinh", "cosh", "tanh", "sin", "cos", "erf", "erfc",
+    "floor", "ceil", "sign",
+)  # fmt: skip
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+CONNECTIVES = ("and", "or", "not")
+
+
+class Node:
+    """One operation and its arguments. Immutable, hashable, and equal if written alike.
+
+    Attributes
+    ----------
+    op, args
+        "number" and "name" have a `value` (a `Fraction`, a string) and, like "pi", no arguments.
+        "+", "*", "min", "max", "and" and "or" take any number; "/", "^" and the comparisons
+        "<", "<=", ">", ">=", "==", "!=" take two; "neg", "not" and the functions take one;
+        "if" takes a condition and two numbers. An empty "and" is true, an empty "or" false.
+    names
+        The variables in it.
+    """
+
+    def __init__(self, op: str, *args: Node, value: Any = None) -> None:
+        self.op, self.args, self.value = op, args, value
+        self.depth: int = 1 + max((arg.depth for arg in args), default=0)
+        self.size: int = 1 + sum(arg.size for arg in args)
+        self.names: frozenset[str] = frozenset([value] if op == "name" else []).union(
+            *(arg.names for arg in args)
+        )
+        self._hash = hash((op, args, value))
+
+    @classmethod
+    def number(cls, value: int | Fraction) -> Node:
+        """An exact rational number."""
+        return cls("number", value=Fraction(value))
+
+    @property
+    def is_condition(self) -> bool:
+        """Whether this is true or false, and not a number."""
+        return self.op in COMPARISONS or self.op in CONNECTIVES
+
+    @cached_property
+    def rational(self) -> Fraction | None:
+        """The value, if it follows from numbers by plain arithmetic and is of modest length."""
+        if self.op == "number":
+            return self.value
+        if self.names or self.op not in ("+", "*", "/", "^", "neg"):
+            return None
+        values = [arg.rational for arg in self.args if arg.rational is not None]
+        if len(values) < len(self.args) or sum(map(digits, values)) > 2 * MAX_DIGITS:
+            return None
+        match self.op, values:
+            case "+", _:
+                return Fraction(sum(values))
+            case "*", _:
+                return Fraction(math.prod(values))
+            case "neg", [value]:
+                return -value
+            case "/", [top, bottom] if bottom:
+                return top / bottom
+            case "^", [base, power] if power.denominator == 1 and (base or power >= 0):
+                if Fraction(digits(base)) * abs(power) <= MAX_DIGITS:
+                    return base ** int(power)
+        return None
+
+    def walk(self) -> Iterator[Node]:
+        """Each distinct part once, arguments before what uses them."""
+        seen: dict[Node, None] = {}
+
+        def visit(node: Node) -> None:
+            if node not in seen:
+                for arg in node.args:
+                    visit(arg)
+                seen[node] = None
+
+        visit(self)
+        return iter(seen)
+
+    def substitute(self, values: Mapping[str, Node]) -> Node:
+        """This tree with names replaced, all at once. `InputError` if it gets too large."""
+        if self.names.isdisjoint(values):
+            return self
+        new: dict[Node, Node] = {}
+        for node in self.walk():
+            if node.names.isdisjoint(values):
+                new[node] = node
+            elif node.op == "name":
+                new[node] = values[node.value]
+            else:
+                new[node] = within_limits(Node(node.op, *(new[arg] for arg in node.args)))
+        return new[self]
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (
+            isinstance(other, Node)
+            and self._hash == other._hash
+            and (self.op, self.value, self.args) == (other.op, other.value, other.args)
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Hashes of strings differ between processes, so the stored one must not travel.
+        return _rebuild, (self.op, self.args, self.value)
+
+    def __repr__(self) -> str:
+        parts = self.args if self.value is None else (self.value,)
+        return f"({' '.join([self.op, *map(str, parts)])})"
+
+    @cached_property
+    def _log10(self) -> float | None:
+        """Roughly log10 of the size of a constant; None if that is unknown or it is zero."""
+        if self.rational:
+            return math.log10(abs(self.rational.numerator)) - math.log10(self.rational.denominator)
+        sizes = [arg._log10 for arg in self.args if arg._log10 is not None]
+        if self.op == "pi":
+            return math.log10(math.pi)
+        if self.names or not sizes or len(sizes) < len(self.args):
+            return None
+        match self.op:
+            case "+" | "neg" | "abs" | "max" | "floor" | "ceil":
+                return max(sizes)
+            case "*":
+                return sum(sizes)
+            case "/":
+                return sizes[0] - sizes[1]
+            case "^":
+                return abs(sizes[0]) * 10 ** min(sizes[1], 300)
+            case "exp" | "sinh" | "cosh":
+                return math.log10(math.e) * 10 ** min(sizes[0], 300)
+        return None
+
+
+def _rebuild(op: str, args: tuple[Node, ...], value: Any) -> Node:
+    return Node(op, *args, value=value)
+
+
+def digits(value: Fraction) -> float:
+    """About how many decimal digits the longer of numerator and denominator has."""
+    return math.log10(max(abs(value.numerator), value.denominator))
+
+
+def within_limits(node: Node) -> Node:
+    """`node`, whose arguments are known to be within the limits, or an `InputError`."""
+    if node.depth > MAX_DEPTH:
+        raise InputError(f"the formula is nested more than {MAX_DEPTH} operations deep")
+    if node.size > MAX_SIZE:
+        raise InputError(f"written out, the formula has more than {MAX_SIZE:,} operations")
+    if node.op == "^" and abs(node._log10 or 0) > 100 * MAX_DIGITS:
+        raise InputError(f"this power is too large: over {100 * MAX_DIGITS:,} digits")
+    if node.op in ("^", "exp", "sinh", "cosh") and (node.args[-1]._log10 or 0) > 100:
+        raise InputError("this exponent is too large: over 100 digits")
+    return node
