@@ -1,0 +1,1 @@
+"""SGD-exp on users' data: the estimator, and the `fit` and `predict` commands around it."""
