@@ -4,7 +4,7 @@ A state is a row (Y, X, u), where Y = |u|^2 and X = lam^k |x| / G is the length 
 the same scale, so the process does not depend on k. On the sphere u is reduced to two numbers, its
 part along x and the norm of the rest (PLANE), or the state to Y alone (RADIAL).
 
-All kernels share this file because numba's cache watches one file at a time.
+numba's cache watches only a kernel's own file: delete __pycache__ after editing one that it calls.
 """
 
 from __future__ import annotations
@@ -13,10 +13,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 from numpy.typing import NDArray
 
 from driftcheck._jit import kernel
+from driftcheck.sgdexp._random import (
+    Bits,
+    coordinate,
+    inlined,
+    normal,
+    two_coordinates,
+    uniform,
+    word,
+)
 
 Floats = NDArray[np.float64]
 Steps = NDArray[np.int64]
@@ -29,11 +37,8 @@ ESCAPED = 1e150
 LONGEST_SIGNAL = 1e140
 # Discrete laws give exact ties, which rounding blurs by less than this share of |u|.
 TIE = 1e-13
-_BITS = 48  # signs taken from one uniform draw
 # Sums may be reordered, so that they vectorise; infinities keep their meaning.
 _FAST = {"reassoc", "contract", "nsz"}
-# Nothing here allocates, and reference counting would cost more than a step does.
-_inner = kernel(_nrt=False, error_model="numpy", forceinline=True, no_cpython_wrapper=True)
 _loop = kernel(_nrt=False, error_model="numpy", fastmath=_FAST, no_cpython_wrapper=True)
 _entry = kernel(_nrt=False, error_model="numpy")
 
@@ -52,36 +57,7 @@ class Rule(NamedTuple):
     lam_minus_one: float
 
 
-@_inner
-def _coordinate(d: int, rng: Generator) -> float:
-    """One coordinate of a uniform unit vector; its density is (1 - t^2)^((d - 3)/2)."""
-    if d <= 3:
-        uniform = 2 * rng.random() - 1
-        if d == 1:
-            return math.copysign(1.0, uniform)
-        return uniform if d == 3 else math.sin(uniform * math.pi / 2)
-    # Rejection from the normal density exp(-power t^2), which lies above it.
-    power = (d - 3) / 2
-    spread = 1 / math.sqrt(d - 3)
-    while True:
-        t = spread * rng.standard_normal()
-        square, chance = t * t, rng.random()
-        if chance * (1 - square) > power * square * square / 2:
-            return t
-        if square < 1 and math.log1p(-chance) < power * (math.log1p(-square) + square):
-            return t
-
-
-@_inner
-def plane_coordinates(d: int, rng: Generator) -> tuple[float, float]:
-    """Two coordinates of a uniform unit vector."""
-    first = _coordinate(d, rng)
-    if d == 1:
-        return first, 0.0
-    return first, math.sqrt(1 - first * first) * _coordinate(d - 1, rng)
-
-
-@_inner
+@inlined
 def moved_in_plane(
     along: float, rest: float, first: float, second: float, step: float
 ) -> tuple[float, float]:
@@ -90,8 +66,8 @@ def moved_in_plane(
     return along - step * first, math.sqrt((rest - step * second) ** 2 + step * step * outside)
 
 
-@_inner
-def _sign(rule: Rule, t: float, signal: float, length: float, tie: float, rng: Generator) -> float:
+@inlined
+def step_sign(rule: Rule, t: float, signal: float, length: float, tie: float, bits: Bits) -> float:
     """The multiple of a that the step takes, given t = <u, a> and the clean linear response."""
     residual = t
     if rule.relu:
@@ -100,59 +76,59 @@ def _sign(rule: Rule, t: float, signal: float, length: float, tie: float, rng: G
             return 0.0
         if signal <= 0:
             signal, residual = 0.0, -fitted
-    corrupted = rng.random() < rule.p
+    corrupted = uniform(bits) < rule.p
     if rule.corruption == WORST:
         residual = -math.copysign(math.inf, t) if corrupted else residual
     elif rule.corruption == FLIP:
         residual -= 2 * signal * corrupted
     elif corrupted:
-        residual += rule.noise * length * rng.standard_normal()
+        residual += rule.noise * length * normal(bits)
     return rule.sign_zero if abs(residual) <= tie else math.copysign(1.0, residual)
 
 
-@_inner
+@inlined
 def _grown(rule: Rule, length: float) -> float:
     return min(length + length * rule.lam_minus_one, LONGEST_SIGNAL)
 
 
-@_inner
+@inlined
 def _change(rule: Rule, y: float, t: float, sign: float) -> float:
     """Y_{k+1} - Y_k, without the cancellation of a difference."""
     return rule.m_squared * y + (1 + rule.m_squared) * sign * (sign - 2 * t)
 
 
-@_inner
-def _radial_change(rule: Rule, y: float, rng: Generator) -> float:
-    size = abs(_coordinate(rule.d, rng))
-    toward = math.copysign(size, rng.random() - rule.p)
+@inlined
+def _radial_change(rule: Rule, y: float, bits: Bits) -> float:
+    size = abs(coordinate(rule.d, bits))
+    toward = math.copysign(size, uniform(bits) - rule.p)
     if y == 0 and toward > 0:
         return _change(rule, y, 0.0, rule.sign_zero)
     return _change(rule, y, toward * math.sqrt(y), 1.0)
 
 
-@_inner
+@inlined
 def _run_radial(
-    rule: Rule, state: Floats, steps: int, level: float, rng: Generator
+    rule: Rule, state: Floats, steps: int, level: float, bits: Bits
 ) -> tuple[int, float]:
     """The linear model against the worst adversary on the sphere, where |u| alone is Markov."""
     y, peak, taken = state[0], 0.0, 0
     while taken < steps and y < level:
-        y = abs(y + _radial_change(rule, y, rng))
+        y = abs(y + _radial_change(rule, y, bits))
         peak = max(peak, y)
         taken += 1
     state[0] = y
     return taken, peak
 
 
-@_inner
+@inlined
 def _run_plane(
-    rule: Rule, state: Floats, steps: int, level: float, rng: Generator
+    rule: Rule, state: Floats, steps: int, level: float, bits: Bits
 ) -> tuple[int, float]:
     y, length, along, rest = state[0], state[1], state[2], state[3]
     peak, taken = 0.0, 0
     while taken < steps and y < level:
-        first, second = plane_coordinates(rule.d, rng)
-        sign = _sign(rule, along * first + rest * second, length * first, length, 0.0, rng)
+        first, second = two_coordinates(rule.d, bits)
+        sign = step_sign(rule, along * first + rest * second, length * first, length, 0.0, bits)
         along, rest = moved_in_plane(along, rest, first, second, sign)
         along += along * rule.lam_minus_one
         rest += rest * rule.lam_minus_one
@@ -187,35 +163,35 @@ def _subtract(u: Floats, multiple: float, row: Floats) -> None:
 
 
 @_loop
-def _fill(rule: Rule, row: Floats, rng: Generator) -> float:
+def _fill(rule: Rule, row: Floats, bits: Bits) -> float:
     """Draw a dense measurement into `row`, and return the factor that makes it a unit vector."""
     if rule.law == SPHERE:
         for i in range(row.size):
-            row[i] = rng.standard_normal()
+            row[i] = normal(bits)
         return 1 / math.sqrt(_dot(row, row))
-    for start in range(0, row.size, _BITS):
-        bits = int(rng.random() * 2.0**_BITS)
-        part = row[start : start + _BITS]
+    for start in range(0, row.size, 64):
+        signs = word(bits)
+        part = row[start : start + 64]
         for i in range(part.size):
-            part[i] = 1.0 if (bits >> i) & 1 else -1.0
+            part[i] = 1.0 if (signs >> i) & 1 else -1.0
     return 1 / math.sqrt(row.size)
 
 
-@_inner
+@inlined
 def _measure(
-    rule: Rule, u: Floats, direction: Floats, row: Floats, rng: Generator
+    rule: Rule, u: Floats, direction: Floats, row: Floats, bits: Bits
 ) -> tuple[int, float, float, float]:
     """Draw a = factor * row, or factor * e_index: (index, factor, <u, a>, <direction, a>)."""
     if rule.law == BASIS:
-        pick = int(rng.random() * 2 * u.size)
+        pick = int(uniform(bits) * 2 * u.size)
         index, factor = pick >> 1, 2.0 * (pick & 1) - 1
         return index, factor, factor * u[index], factor * direction[index]
-    factor = _fill(rule, row, rng)
+    factor = _fill(rule, row, bits)
     sees_signal = rule.relu or rule.corruption == FLIP
     return 0, factor, factor * _dot(u, row), factor * _dot(direction, row) if sees_signal else 0.0
 
 
-@_inner
+@inlined
 def _run_vector(
     rule: Rule,
     state: Floats,
@@ -223,15 +199,15 @@ def _run_vector(
     row: Floats,
     steps: int,
     level: float,
-    rng: Generator,
+    bits: Bits,
 ) -> tuple[int, float]:
     """The d-dimensional update. u is held as scale * state[2:], so a basis step costs O(1)."""
     y, length, u = state[0], state[1], state[2:]
     scale, peak, taken = 1.0, 0.0, 0
     while taken < steps and y < level:
-        index, factor, t, overlap = _measure(rule, u, direction, row, rng)
+        index, factor, t, overlap = _measure(rule, u, direction, row, bits)
         t *= scale
-        sign = _sign(rule, t, length * overlap, length, TIE * math.sqrt(y), rng)
+        sign = step_sign(rule, t, length * overlap, length, TIE * math.sqrt(y), bits)
         if rule.law == BASIS:
             u[index] -= sign * factor / scale
         else:
@@ -262,7 +238,7 @@ def advance(
     row: Floats,
     first_run: int,
     budget: int,
-    rng: Generator,
+    bits: Bits,
 ) -> int:
     """Advance runs in place, in turn, to the last of `stops` or the last of `levels`.
 
@@ -281,11 +257,11 @@ def advance(
                 return run
             steps, level = min(stops[stop] - k[run], budget), levels[passed]
             if rule.law == RADIAL:
-                taken, peak = _run_radial(rule, state, steps, level, rng)
+                taken, peak = _run_radial(rule, state, steps, level, bits)
             elif rule.law == PLANE:
-                taken, peak = _run_plane(rule, state, steps, level, rng)
+                taken, peak = _run_plane(rule, state, steps, level, bits)
             else:
-                taken, peak = _run_vector(rule, state, direction, row, steps, level, rng)
+                taken, peak = _run_vector(rule, state, direction, row, steps, level, bits)
             k[run] += taken
             budget -= taken + (state.size if rule.law == BASIS else 1)
             y = y_at[run, stop] = state[0]
@@ -299,18 +275,18 @@ def advance(
 
 @_entry
 def draw_increments(
-    rule: Rule, state: Floats, direction: Floats, row: Floats, out: Floats, rng: Generator
+    rule: Rule, state: Floats, direction: Floats, row: Floats, out: Floats, bits: Bits
 ) -> None:
     """Fill `out` with independent draws of Y_{k+1} - Y_k from one state."""
     y, u = state[0], state[2:]
     for i in range(out.size):
         if rule.law == RADIAL:
-            out[i] = _radial_change(rule, y, rng)
+            out[i] = _radial_change(rule, y, bits)
             continue
         if rule.law == PLANE:
-            overlap, second = plane_coordinates(rule.d, rng)
+            overlap, second = two_coordinates(rule.d, bits)
             t, tie = u[0] * overlap + u[1] * second, 0.0
         else:
-            _, _, t, overlap = _measure(rule, u, direction, row, rng)
+            _, _, t, overlap = _measure(rule, u, direction, row, bits)
             tie = TIE * math.sqrt(y)
-        out[i] = _change(rule, y, t, _sign(rule, t, state[1] * overlap, state[1], tie, rng))
+        out[i] = _change(rule, y, t, step_sign(rule, t, state[1] * overlap, state[1], tie, bits))

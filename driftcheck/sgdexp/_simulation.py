@@ -15,6 +15,7 @@ from driftcheck._parallel import map_threads, stream
 from driftcheck.errors import InputError, require_integer, require_real
 from driftcheck.sgdexp import _kernels
 from driftcheck.sgdexp._kernels import Floats, Steps
+from driftcheck.sgdexp._random import seeded
 from driftcheck.sgdexp._setting import Setting
 
 MAX_STEPS = 10**15
@@ -196,10 +197,10 @@ class Engine:
         y, peak = np.full((2, len(states), stops.size), -1.0)
         hit = np.full((len(states), levels.size), -1, np.int64)
         records, scratch = (y, peak, hit), (self.direction, np.empty(self._row_size))
-        run = 0
+        run, bits = 0, seeded(rng)
         while run < len(states) and not self.abandoned.is_set():
             run = _kernels.advance(
-                self.rule, states, k, stops, levels, *records, *scratch, run, self._budget, rng
+                self.rule, states, k, stops, levels, *records, *scratch, run, self._budget, bits
             )
         if run < len(states):
             raise KeyboardInterrupt
@@ -210,7 +211,7 @@ class Engine:
         out, row = np.empty(draws), np.empty(self._row_size)
         for first in range(0, draws, self._budget):
             part = out[first : first + self._budget]
-            _kernels.draw_increments(self.rule, state, self.direction, row, part, rng)
+            _kernels.draw_increments(self.rule, state, self.direction, row, part, seeded(rng))
         return out
 
 

@@ -1,0 +1,126 @@
+"""SGD-exp's scaled squared error, as a process that `driftcheck.drift` can check."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from driftcheck.drift._process import Process
+from driftcheck.sgdexp import _quadrature
+from driftcheck.sgdexp._kernels import LONGEST_SIGNAL, Floats, Steps
+from driftcheck.sgdexp._setting import Setting
+from driftcheck.sgdexp._simulation import Engine
+
+_LATE = 1e6  # a signal this many times the error stands for the end of a run
+_PADDING = 1 + 1e-12
+
+
+def error_process(setting: Setting) -> Process:
+    """The process Y_k = |lam^k (x - x_k) / G|^2 of SGD-exp, for `driftcheck.drift.check`.
+
+    Parameters
+    ----------
+    setting
+        The method and its stream.
+
+    Returns
+    -------
+    Process
+        Compiled, with sure limits on its increments. Its conditional MGFs come by quadrature on
+        the sphere, and as finite sums for other laws where those are short.
+    """
+    return _ErrorProcess(setting)
+
+
+class _ErrorProcess(Process):
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self.name = (
+            f"SGD-exp ({setting.model}, {setting.measurements}, {setting.corruption}, "
+            f"d = {setting.d}, p = {setting.p:g})"
+        )
+        self._engine = Engine(setting)
+
+    def start(self, runs: int, rng: Generator) -> Floats:
+        return self._engine.start(runs)
+
+    def potential(self, states: Floats) -> Floats:
+        return states[:, 0].copy()
+
+    def step(self, states: Floats, k: int, rng: Generator) -> Floats:
+        return self.advance(states, np.zeros(len(states), np.int64), 1, math.inf, rng)[0]
+
+    def advance(
+        self, states: Floats, k: Steps, until: int, level: float, rng: Generator
+    ) -> tuple[Floats, Steps]:
+        states, k = np.array(states, float, order="C"), np.array(k, np.int64)
+        self._engine.advance(states, k, np.array([until], np.int64), np.array([level], float), rng)
+        return states, k
+
+    def increments(self, state: Floats, k: int, draws: int, rng: Generator) -> Floats:
+        return self._engine.increments(np.array(state, float), draws, rng)
+
+    def states_at(self, y: float, rng: Generator) -> Floats:
+        """The directions of u in which the law or the corruption helps least, and x_k = 0."""
+        setting = self.setting
+        if y < 0:
+            return self._engine.start(0)
+        norm = math.sqrt(y)
+        errors = norm * self._probed_directions()
+        # Late in a run the signal dwarfs the error, and a corrupted response does the most harm.
+        late = _LATE * max(norm, setting.norm) / min(setting.noise or 1, 1)
+        lengths = np.full(len(errors), min(late, LONGEST_SIGNAL))
+        # With sign(0) = 0 a ReLU iterate can rest at 0 while Y grows; otherwise it leaves at once.
+        rests = setting.sign_zero == 0 and norm >= setting.norm
+        if setting.model == "relu" and (rests or norm == setting.norm):
+            errors = np.vstack([errors, norm * self._engine.direction])
+            lengths = np.append(lengths, norm)
+        return self._engine.states(y, lengths, errors)
+
+    def increment_range(self, state: Floats, k: int) -> tuple[float, float]:
+        setting, y, sizes = self.setting, float(state[0]), np.abs(state[2:])
+        if setting.measurements == "sphere":
+            reach = math.sqrt(y)
+        elif setting.measurements == "rademacher":
+            reach = float(sizes.sum()) / math.sqrt(setting.d)
+        else:
+            reach = float(sizes.max())
+        growth, scale = setting.m**2 * y, (1 + setting.m**2) * _PADDING
+        return (
+            growth / _PADDING + scale * min(1 - 2 * reach * _PADDING, 0),
+            growth * _PADDING + scale * (1 + 2 * reach),
+        )
+
+    def log_mgf(self, state: Floats, k: int, eta: float) -> tuple[float, float] | None:
+        return _quadrature.log_mgf(self.setting, state, self._engine.direction, eta)
+
+    def reduced(self, b: float) -> tuple[Process, float] | None:
+        """The chain r = |u|, where it is Markov by itself, and the level sqrt(b)."""
+        setting = self.setting
+        if (setting.model, setting.measurements, setting.corruption) != (
+            "linear",
+            "sphere",
+            "worst",
+        ):
+            return None
+        from driftcheck.drift import formula_process
+
+        noises = [f"s ~ choice(1, {setting.p!r}, -1, 1 - {setting.p!r})"]
+        moved = "abs(y + s)"
+        if setting.d > 1:
+            noises.append(f"q ~ beta(1/2, {setting.d - 1}/2)")
+            moved = "sqrt((y + s*sqrt(q))^2 + 1 - q)"
+        step = f"sqrt(1 + {setting.m!r}^2) * {moved}"
+        return formula_process(step, noises, start=setting.norm, name="|u|"), math.sqrt(b)
+
+    def _probed_directions(self) -> Floats:
+        signal = self._engine.direction
+        if self.setting.measurements == "sphere":
+            # Flips reverse every step when u is along x, and half of the steps when it is across.
+            across = self.setting.corruption == "sign-flip" and self.setting.d > 1
+            return np.eye(2)[: 1 + across]
+        d = signal.size
+        sparse = [(np.arange(d) < n) / math.sqrt(n) for n in sorted({1, min(2, d), d})]
+        return np.array([*sparse, signal] if self.setting.corruption == "sign-flip" else sparse)
