@@ -1,0 +1,21 @@
+"""Step sizes for SGD-exp with a certificate. docs/tuning.md gives the argument in full.
+
+`_search` finds constants in floats and is trusted with nothing. `_proof` checks a `Certificate`
+in ball arithmetic and knows nothing of how it was found.
+"""
+
+from driftcheck.sgdexp._tuning._certificate import Certificate, Problem
+from driftcheck.sgdexp._tuning._certify import certify_schedule
+from driftcheck.sgdexp._tuning._gap import failure_interval
+from driftcheck.sgdexp._tuning._recheck import recheck_certificate
+from driftcheck.sgdexp._tuning._tune import Tuning, tune
+
+__all__ = [
+    "Certificate",
+    "Problem",
+    "Tuning",
+    "certify_schedule",
+    "failure_interval",
+    "recheck_certificate",
+    "tune",
+]

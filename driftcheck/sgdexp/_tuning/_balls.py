@@ -1,0 +1,119 @@
+"""Guaranteed enclosures of the numbers in a certificate.
+
+With t = |<u, a>| / r, a right step gives r' = lam * sqrt(r^2 - 2 r t + 1), a wrong one at most
+lam * sqrt(r^2 + 2 r t + 1), and an inactive sample lam * r. `worst_mgf` weighs the three.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from flint import acb, arb, ctx
+
+from driftcheck.sgdexp._tuning._certificate import Certificate, Problem
+
+_BITS = 192
+_TOLERANCE = 2.0**-90
+_MAX_EVALUATIONS = 20_000
+_TAIL_EXPONENT = 70
+_PRECISION_LOCK = threading.RLock()  # flint has one precision for all threads
+
+
+@contextmanager
+def precision() -> Iterator[None]:
+    with _PRECISION_LOCK:
+        before, ctx.prec = ctx.prec, _BITS
+        try:
+            yield
+        finally:
+            ctx.prec = before
+
+
+def round_up(ball: arb) -> float:
+    """A float that no point of the ball exceeds."""
+    return math.nextafter(float(ball.upper()), math.inf) if ball.is_finite() else math.inf
+
+
+def round_down(ball: arb) -> float:
+    return -round_up(-ball)
+
+
+def worst_mgf(problem: Problem, lam: float, eta: float, r: float) -> arb:
+    """An upper bound on E exp(eta (r' - r)) from the state r > 0. On the sphere it is attained."""
+    kappa = arb(eta) * lam
+    step = _sphere_step if problem.on_sphere else _moment_step
+    return ((kappa - eta) * r).exp() * step(problem, kappa, arb(r))
+
+
+def mgf_from_origin(lam: float, eta: float, a: float) -> arb:
+    """An upper bound on E exp(eta (r' - a)) from the state r = 0."""
+    return ((arb(lam) - a) * eta).exp()
+
+
+def largest_start(certificate: Certificate) -> arb:
+    """The largest r at which the drift argument begins."""
+    r = arb(certificate.norm_bound) / certificate.G
+    if not certificate.problem.waits_at_start:
+        return r
+    return r * arb(certificate.lam) ** certificate.start_steps + certificate.lam
+
+
+def failure_bound(certificate: Certificate) -> arb:
+    """Corollary 6, plus the chance that ReLU has not left x = 0 after `start_steps` steps."""
+    c = certificate
+    bound = arb(c.steps) * c.D * ((arb(c.a) - c.b) * c.eta).exp() / (1 - arb(c.rho))
+    if c.problem.waits_at_start:
+        bound += ((1 + _wrong(c.problem)) / 2) ** c.start_steps
+    return bound
+
+
+def relative_error(certificate: Certificate) -> arb:
+    """The error over the norm bound after the last step, if r is then b."""
+    c = certificate
+    return arb(c.G) * c.b / arb(c.lam) ** c.steps / c.norm_bound
+
+
+def _wrong(problem: Problem) -> arb:
+    return arb(problem.p) / (2 if problem.noise == "oblivious" else 1)
+
+
+def _sphere_step(problem: Problem, kappa: arb, r: arb) -> arb:
+    """E exp(kappa (r' / lam - r)). With t = sin(angle), the density is c * cos(angle)^(d - 2)."""
+    d, wrong = problem.d, _wrong(problem)
+
+    def excess(t: acb, analytic: bool) -> acb:
+        after_right = (r * r + 1 - 2 * r * t).sqrt(analytic=analytic)
+        after_wrong = (r * r + 1 + 2 * r * t).sqrt(analytic=analytic)
+        return (1 - wrong) * (kappa * (after_right - r)).expm1() + wrong * (
+            kappa * (after_wrong - r)
+        ).expm1()
+
+    if d == 1:
+        return 1 + problem.active * excess(acb(1), False).real
+
+    # Past `end` the density is negligible and falling, and |excess| < exp(kappa).
+    quarter_turn = arb.pi() / 2
+    cut = math.sqrt(2 * (min(float(kappa), 1e300) + _TAIL_EXPONENT) / max(d - 2, 1))
+    end, tail = quarter_turn, arb(0)
+    if cut < 1.5:
+        end = arb(cut)
+        tail = quarter_turn * end.cos() ** (d - 2) * kappa.exp() * arb(0, 1)
+    integral = acb.integral(
+        lambda angle, analytic: excess(angle.sin(), analytic) * angle.cos() ** (d - 2),
+        0,
+        end,
+        rel_tol=_TOLERANCE,
+        abs_tol=_TOLERANCE,
+        eval_limit=_MAX_EVALUATIONS,
+    )
+    scale = 2 * ((arb(d) / 2).lgamma() - (arb(d - 1) / 2).lgamma()).exp() / arb.pi().sqrt()
+    return 1 + problem.active * scale * (integral.real + tail)
+
+
+def _moment_step(problem: Problem, kappa: arb, r: arb) -> arb:
+    """The same, bounded from t <= 1, E t^2 = 1 / d and E t >= C / sqrt(d) alone."""
+    pull = (1 - 2 * _wrong(problem)) * problem.constant / arb(problem.d).sqrt() * problem.active
+    return (kappa / (2 * r)).exp() * (1 + (kappa.cosh() - 1) / problem.d - kappa * pull)

@@ -1,0 +1,93 @@
+"""Check a stored certificate again, without the search."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from driftcheck.errors import InputError
+from driftcheck.findings import SCHEMA, Finding, Result, Verdict
+from driftcheck.sgdexp._tuning._certificate import Certificate
+from driftcheck.sgdexp._tuning._proof import holds, prove
+from driftcheck.sgdexp._tuning._tune import headline
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recheck(Result):
+    command = "recheck"
+
+
+def recheck_certificate(data: Mapping[str, Any]) -> Result:
+    """Prove a stored certificate again, at exactly its numbers.
+
+    Parameters
+    ----------
+    data
+        The content of certificate.json, or of tune's JSON report.
+
+    Returns
+    -------
+    Result
+        Its `exit_status` is 0 if the certificate holds and 1 if it does not. In a report, every
+        copy of a promised number must also agree with the certificate.
+    """
+    is_report = isinstance(data, Mapping) and data.get("command") == "tune"
+    if is_report and data.get("schema") != SCHEMA:
+        raise InputError(
+            f"the report has schema {data.get('schema')!r}, and this driftcheck reads {SCHEMA}"
+        )
+    certificate = Certificate.from_dict(data.get("certificate", {}) if is_report else data)
+    findings = prove(certificate)
+    faults = _disagreements(data, certificate, findings) if is_report else []
+    if not holds(findings):
+        unproved = [each.id for each in findings[:-1] if each.verdict is not Verdict.PROVED]
+        faults.insert(0, f"{', '.join(unproved)} cannot be proved at its numbers")
+    verdict = Finding(
+        id="certificate",
+        statement="The stored numbers pass every check",
+        verdict=Verdict.REFUTED if faults else Verdict.PROVED,
+        method="ball arithmetic at the stored numbers, with no search",
+        reason=f"Rejected: {'; '.join(faults)}." if faults else None,
+    )
+    return Recheck(inputs=certificate.to_dict(), findings=(verdict, *findings))
+
+
+def _disagreements(
+    report: Mapping[str, Any], certificate: Certificate, findings: tuple[Finding, ...]
+) -> list[str]:
+    inputs = _mapping(report.get("inputs"))
+    asked = {
+        **asdict(certificate.problem),
+        "delta": certificate.delta,
+        "norm_bound": certificate.norm_bound,
+    }
+    if inputs.get("accuracy") is not None:
+        asked["accuracy"] = certificate.accuracy
+    copies = [(name, report.get(name), value) for name, value in headline(certificate).items()]
+    copies += [(f"inputs.{name}", inputs.get(name), value) for name, value in asked.items()]
+    gap = _mapping(report.get("gap"))
+    copies.append(("gap.certificate", gap.get("certificate"), certificate.steps))
+    stored = report.get("findings")
+    bounds = {
+        str(_mapping(each).get("id")): _mapping(each).get("bound")
+        for each in (stored if isinstance(stored, list) else ())
+    }
+    copies += [
+        (f"the bound of {each.id}", bounds[each.id], each.bound)
+        for each in findings
+        if each.id in bounds
+    ]
+    faults = [
+        f"{name} is {copy!r} in the report and {value!r} in its certificate"
+        for name, copy, value in copies
+        if copy != value
+    ]
+    budget = inputs.get("budget")
+    if budget is not None and not (isinstance(budget, int | float) and certificate.steps <= budget):
+        faults.append(f"{certificate.steps:,} steps are not within the budget of {budget!r}")
+    return faults
+
+
+def _mapping(value: Any) -> Mapping[str, Any]:
+    return value if isinstance(value, Mapping) else {}

@@ -1,0 +1,80 @@
+"""Dask, on clusters that these tests start on the loopback interface."""
+
+import socket
+import sys
+from contextlib import contextmanager
+
+import pytest
+
+from driftcheck import InputError
+from driftcheck._progress import listening
+from driftcheck.sgdexp._sweep import _workers, sweep
+
+GRID = {"d": [3, 40], "p": 0.4, "ratio": [0.6, 1, 2], "runs": 40}
+
+
+@contextmanager
+def local_cluster(workers):
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        silence_logs=50,
+    ) as cluster:
+        yield cluster
+
+
+def once_running(action):
+    """Act when the first block has come back."""
+    pending = [action]
+
+    def listener(stage, done, total):
+        if done and pending:
+            pending.pop()()
+
+    return listening(listener)
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_numbers():
+    with local_cluster(2) as cluster:
+
+        def drop_a_worker():
+            address = cluster.workers[0].address
+            cluster.sync(cluster.scheduler.remove_worker, address, stimulus_id="lost")
+
+        with once_running(drop_a_worker):
+            on_cluster = sweep(**GRID, scheduler=cluster.scheduler_address)
+        assert len(cluster.scheduler.workers) == 1
+    assert on_cluster.to_json() == sweep(**GRID, workers=1).to_json()
+
+
+def test_a_cluster_without_workers_is_an_error(monkeypatch):
+    monkeypatch.setattr(_workers, "_FIRST_WORKER_SECONDS", 0.2)
+    with local_cluster(0) as cluster, pytest.raises(InputError, match="needs workers"):
+        sweep(**GRID, scheduler=cluster.scheduler_address)
+
+
+def closed_port():
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(cli, tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(_workers, "_CONNECT_SECONDS", 0.3)
+    address = closed_port()
+    done = cli("sweep", "--scheduler", address, "--out", tmp_path)
+    assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
+    assert f"cannot reach a Dask scheduler at {address}" in done.stderr
+
+
+def test_missing_dask_is_a_clear_error(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match="pip install distributed"):
+        sweep(**GRID, scheduler=closed_port())
