@@ -1,0 +1,154 @@
+"""Sure limits on a formula's value, wherever it is defined, from limits on its variables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+from driftcheck.formula import Node
+
+# Closed. Each end is a Fraction, or a float that is infinite. A condition is within (0, 1).
+Interval = tuple[Any, Any]
+EVERYTHING: Interval = (-math.inf, math.inf)
+_ZERO, _ONE = Fraction(0), Fraction(1)
+_HUGE = Fraction(10) ** 150  # so that no product overflows where it meets an infinite float
+_SLACK = Fraction(1, 10**12)  # far more than the error of the C library's functions
+_RISING: dict[str, tuple[Callable[[float], float], Interval]] = {
+    "exp": (math.exp, (_ZERO, math.inf)),
+    "log": (math.log, EVERYTHING),
+    "sqrt": (math.sqrt, (_ZERO, math.inf)),
+    "sinh": (math.sinh, EVERYTHING),
+    "tanh": (math.tanh, (-_ONE, _ONE)),
+    "erf": (math.erf, (-_ONE, _ONE)),
+}
+_RANGES = {"sin": (-_ONE, _ONE), "cos": (-_ONE, _ONE), "cosh": (_ONE, math.inf), "erfc": (0, 2)}
+
+
+def enclose(tree: Node, variables: Mapping[str, Interval]) -> Interval:
+    """An interval that holds every value of `tree`."""
+    found: dict[Node, Interval] = {}
+    for node in tree.walk():
+        if node.op == "name":
+            found[node] = _shortened(variables[node.value])
+        elif node.rational is not None:
+            found[node] = _shortened((node.rational, node.rational))
+        else:
+            found[node] = _shortened(_operation(node.op, [found[arg] for arg in node.args]))
+    return found[tree]
+
+
+def hull(*intervals: Interval) -> Interval:
+    return min(low for low, _ in intervals), max(high for _, high in intervals)
+
+
+def _shortened(x: Interval) -> Interval:
+    low = -math.inf if x[0] < -_HUGE else min(x[0], _HUGE)
+    high = math.inf if x[1] > _HUGE else max(x[1], -_HUGE)
+    return low, high
+
+
+def _operation(op: str, args: list[Interval]) -> Interval:
+    lows, highs = [arg[0] for arg in args], [arg[1] for arg in args]
+    match op, args:
+        case "pi", _:
+            return Fraction(314159265358, 10**11), Fraction(314159265359, 10**11)
+        case "+", _:
+            return sum(lows, _ZERO), sum(highs, _ZERO)
+        case "*", _:
+            return reduce(_product, args, (_ONE, _ONE))
+        case "/", [top, bottom]:
+            return _product(top, _reciprocal(bottom))
+        case "^", [base, power]:
+            return _power(base, power)
+        case "neg", [(low, high)]:
+            return -high, -low
+        case "abs", [x]:
+            return _absolute(x)
+        case "min" | "and", _:
+            return min(lows, default=_ONE), min(highs, default=_ONE)
+        case "max" | "or", _:
+            return max(lows, default=_ZERO), max(highs, default=_ZERO)
+        case "not", [(low, high)]:
+            return 1 - high, 1 - low
+        case "if", [test, then, otherwise]:
+            return then if test[0] else hull(then, otherwise) if test[1] else otherwise
+        case "floor" | "ceil", [x]:
+            whole = math.floor if op == "floor" else math.ceil
+            low, high = (end if math.isinf(end) else Fraction(whole(end)) for end in x)
+            return low, high
+        case "sign", [(low, high)]:
+            return Fraction((low > 0) - (low < 0)), Fraction((high > 0) - (high < 0))
+        case _, [left, right]:
+            return _compare(op, left, right)
+    if op in _RISING:
+        return _rising(op, args[0])
+    return _RANGES[op]
+
+
+def _compare(op: str, left: Interval, right: Interval) -> Interval:
+    if op in (">", ">="):
+        return _compare(op.replace(">", "<"), right, left)
+    if op == "!=":
+        return _operation("not", [_compare("==", left, right)])
+    if op == "<":
+        surely, possibly = left[1] < right[0], left[0] < right[1]
+    elif op == "<=":
+        surely, possibly = left[1] <= right[0], left[0] <= right[1]
+    else:
+        surely = left[0] == left[1] == right[0] == right[1]
+        possibly = left[0] <= right[1] and right[0] <= left[1]
+    return Fraction(surely), Fraction(possibly)
+
+
+def _absolute(x: Interval) -> Interval:
+    return max(x[0], -x[1], _ZERO), max(-x[0], x[1])
+
+
+def _product(x: Interval, y: Interval) -> Interval:
+    ends = [_times(a, b) for a in x for b in y]
+    return _shortened((min(ends), max(ends)))
+
+
+def _times(a: Any, b: Any) -> Any:
+    if a == 0 or b == 0:
+        return _ZERO
+    if math.isinf(a) or math.isinf(b):
+        return math.inf if (a > 0) == (b > 0) else -math.inf
+    return a * b
+
+
+def _reciprocal(x: Interval) -> Interval:
+    if x[0] < 0 < x[1] or x[0] == x[1] == 0:
+        return EVERYTHING
+    low = -math.inf if x[1] == 0 else _ZERO if math.isinf(x[1]) else _ONE / x[1]
+    high = math.inf if x[0] == 0 else _ZERO if math.isinf(x[0]) else _ONE / x[0]
+    return _shortened((low, high))
+
+
+def _power(base: Interval, power: Interval) -> Interval:
+    n = power[0]
+    if n == power[1] and n == int(n) and abs(n) <= 16:
+        if n == 0:
+            return _ONE, _ONE
+        low, high = (end ** abs(int(n)) for end in (base if n % 2 else _absolute(base)))
+        return _shortened((low, high)) if n > 0 else _reciprocal(_shortened((low, high)))
+    if base[0] < 0 and not (n == power[1] and n != int(n)):
+        return EVERYTHING
+    return _rising("exp", _product(power, _rising("log", base)))
+
+
+def _rising(op: str, x: Interval) -> Interval:
+    function, limits = _RISING[op]
+    ends = []
+    for end, limit, outwards in zip(x, limits, (-1, 1), strict=True):
+        try:
+            nearby = float(end) if end == float(end) else math.nextafter(end, outwards * math.inf)
+            value = Fraction(function(nearby))
+        except (OverflowError, ValueError):
+            ends.append(limit)
+        else:
+            ends.append(value + outwards * _SLACK * (abs(value) + (end != 0) * _SLACK))
+    return max(ends[0], limits[0]), min(ends[1], limits[1])
