@@ -1,0 +1,115 @@
+"""Branch and bound in ball arithmetic, for a term on the boxes that cover a region."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+
+from driftcheck.formula import Node
+from driftcheck.proof._intervals import End, Enclosures, between, plus, times
+from driftcheck.proof._region import Region
+from driftcheck.proof._sampling import simplest
+from driftcheck.proof._taylor import TaylorForms
+from driftcheck.proof._terms import derivative, is_plain
+
+Box = dict[str, tuple[End, End]]
+
+
+@dataclass(frozen=True)
+class Covering:
+    """`stuck` is None if the condition held on every box; otherwise a point where it did not."""
+
+    boxes: int
+    stuck: dict[str, Fraction] | None
+    taylor: bool = False
+
+
+def cover(region: Region, condition: Node, budget: int, tick: Callable[[], None]) -> Covering:
+    """Show that `term > 0` or `term >= 0` on at most `budget` boxes. `tick` may raise."""
+    left = condition.args[0]
+    plain = is_plain(left)
+    slopes = {name: derivative(left, name) for name in sorted(left.names)} if plain else {}
+    taylor = TaylorForms(region, condition) if plain and len(left.names) == 1 else None
+    max_depth = 44 * len(region.names) if budget > 500 else 16 * len(region.names)
+    stack: list[tuple[Box, int]] = [(dict(region.box), 0)]
+    count = 0
+    while stack:
+        tick()
+        box, depth = stack.pop()
+        count += 1
+        over = Enclosures(box)
+        if over.verdict(condition):
+            continue
+        smooth = over.smooth
+        verdicts = [over.verdict(fact) for fact in region.facts]
+        if False in verdicts:
+            continue
+        middle = {name: _middle(*ends) for name, ends in box.items()}
+        weights = {name: _relative_width(*box[name]) for name in left.names}
+        if plain and smooth and all(isinstance(e, Fraction) for n in slopes for e in box[n]):
+            if taylor and taylor.holds(*box[taylor.name]):
+                continue
+            if _mean_value(condition, slopes, box, over, weights):
+                continue
+        at_middle = Enclosures({name: (value, value) for name, value in middle.items()})
+        if at_middle.verdict(condition) is False:
+            facts = [fact for fact, known in zip(region.facts, verdicts, strict=True) if not known]
+            broken = [fact for fact in facts if at_middle.verdict(fact) is False]
+            if not broken and all(middle[name].denominator == 1 for name in region.integers):
+                return Covering(count, middle)
+            weights = {name: _relative_width(*box[name]) for name in left.names.union(*(fact.names for fact in broken))}
+        name = max(sorted(weights), key=weights.__getitem__)
+        low, high = box[name]
+        if count >= budget or depth >= max_depth or low == high:
+            return Covering(count, middle)
+        cut = middle[name]
+        halves = [(low, cut), (cut, high)]
+        if name in region.integers:
+            halves = [(low, Fraction(math.floor(cut))), (Fraction(math.floor(cut) + 1), high)]
+        stack += [({**box, name: half}, depth + 1) for half in halves]
+    return Covering(count, None, bool(taylor and taylor.used))
+
+
+def _mean_value(
+    condition: Node, slopes: dict[str, Node], box: Box, over: Enclosures, weights: dict[str, float]
+) -> bool:
+    """Bound the term from the point where it should be least. Also weighs the variables."""
+    centre, change = {}, between(Fraction(0), Fraction(0))
+    spreads = {}
+    for name, slope in slopes.items():
+        low, high = box[name]
+        rate = over(slope)
+        at = low if rate[0] >= 0 else high if rate[1] <= 0 else (low + high) / 2
+        centre[name] = (at, at)
+        change = plus(change, times(rate, between(low - at, high - at)))
+        spreads[name] = float(rate[1] - rate[0]) * float(min(high - low, 10**300))
+        spreads[name] *= 1 if low < at < high else 0.05
+    if all(map(math.isfinite, spreads.values())) and any(spreads.values()):
+        weights.update(spreads)
+    least = plus(Enclosures(centre)(condition.args[0]), change)[0]
+    return bool(least > 0 if condition.op == ">" else least >= 0)
+
+
+def _middle(low: End, high: End) -> Fraction:
+    """A simple number inside, by ratio where the ends are far apart."""
+    if low == high:
+        return Fraction(low)
+    if low < 0 < high:
+        return Fraction(0)
+    if high <= 0:
+        return -_middle(-high, -low)
+    low = Fraction(low)
+    if isinstance(high, float):
+        return Fraction(max(1, 2 * math.ceil(low), min(math.ceil(low), 2**32) * math.ceil(low)))
+    if high > 16 * max(low, 1):
+        return Fraction(math.isqrt(math.ceil(max(low, 1) * high)))
+    return simplest(low + (high - low) * 2 / 5, low + (high - low) * 3 / 5)
+
+
+def _relative_width(low: End, high: End) -> float:
+    """Nearly 1 at most, and smaller the further out an infinite range starts."""
+    if isinstance(low, float) or isinstance(high, float):
+        return 2 / math.log2(2 + math.floor(0 if low < 0 < high else min(abs(low), abs(high))))
+    return float((high - low) / (1 + max(abs(low), abs(high))))

@@ -1,0 +1,203 @@
+"""The search for a proof: close a goal outright, or try the plans that reduce it, ever deeper.
+
+Samples in floats steer the search away from goals that look false. They never close a goal.
+"""
+
+from __future__ import annotations
+
+import itertools
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import partial
+from typing import NamedTuple
+
+from driftcheck.errors import InputError
+from driftcheck.formula import Node
+from driftcheck.proof import _calculus, _cases, _rewriting
+from driftcheck.proof._algebra import TooLarge
+from driftcheck.proof._boxes import cover
+from driftcheck.proof._exact import Truth, truth
+from driftcheck.proof._plans import Goal, Plan, shown
+from driftcheck.proof._terms import ROUNDING, is_plain, standard, transcendentals
+
+# Each round is a depth of search and an effort for the methods that close a goal.
+ROUNDS = ((0.5, 0), (1.5, 0), (2.5, 0), (4, 0), (1.5, 1), (6, 0), (4, 1), (9, 0), (1.5, 2), (7, 1),
+          (4, 2), (1.5, 3), (12, 2), (12, 3))  # fmt: skip
+_BOXES = (60, 600, 6000, 60_000)
+_Z3_SECONDS = (0.1, 0.5, 2.0, 10.0)
+_FEW_VALUES, _MANY_VALUES = 8, 3000
+
+
+class OutOfTime(Exception):
+    pass
+
+
+class Step(NamedTuple):
+    """A proof: how a goal was shown, and the proofs of the goals that this left."""
+
+    method: str
+    text: str
+    parts: tuple[Step, ...] = ()
+
+    def methods(self) -> list[str]:
+        inner = (method for part in self.parts for method in part.methods())
+        return list(dict.fromkeys(filter(None, [self.method, *inner])))
+
+    def outline(self, indent: str = "") -> Iterator[str]:
+        if self.text:
+            yield indent + self.text
+        for part in self.parts:
+            yield from part.outline(indent + "  " * bool(self.text))
+
+
+@dataclass
+class _Progress:
+    plans: Iterator[Plan]
+    proof: Step | None = None
+    effort: int = -1
+    hopeless: bool = False
+    active: bool = False
+    failed: list[tuple[float, int]] = field(default_factory=list)
+
+
+class Prover:
+    """`suspect` hears of each point at which a goal seems to fail, and may raise."""
+
+    def __init__(self, deadline: float, suspect: Callable[[Mapping[str, Fraction]], None]) -> None:
+        self.deadline, self._suspect = deadline, suspect
+        self._progress: dict[Goal, _Progress] = {}
+
+    def tick(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise OutOfTime
+
+    def seconds(self, wanted: float) -> float:
+        self.tick()
+        return min(wanted, self.deadline - time.monotonic())
+
+    def show(self, goal: Goal, depth: float, effort: int) -> Step | None:
+        self.tick()
+        condition = standard(goal.condition)
+        if goal.region.enclose.verdict(condition):
+            return Step("ball arithmetic", f"{shown(condition)}: by its enclosure")
+        if not condition.names and truth(condition, {}) is Truth.TRUE:
+            return Step("exact evaluation", f"{shown(condition)}: by evaluation")
+        if goal.region.is_empty:
+            return Step("", "")
+        if condition.op == "and":
+            parts = [Goal(goal.region, part) for part in condition.args]
+            return self._follow(Plan("", "", parts, 0), depth, effort)
+        # The facts on other variables matter only if they rule everything out.
+        near = goal.region.about(condition.names) if goal.region.samples.count else goal.region
+        goal = Goal(near, condition)
+        if goal not in self._progress:
+            self._progress[goal] = _Progress(_plans(goal), hopeless=near.seems_false(condition))
+        progress = self._progress[goal]
+        tried = any(depth <= d and effort <= e for d, e in progress.failed)
+        if not (progress.proof or progress.hopeless or progress.active or tried):
+            progress.active = True
+            try:
+                progress.proof = self._work(goal, progress, depth, effort)
+            finally:
+                progress.active = False
+            progress.failed.append((depth, effort))
+        return progress.proof
+
+    def _work(self, goal: Goal, progress: _Progress, depth: float, effort: int) -> Step | None:
+        if progress.effort < effort:
+            progress.effort = effort
+            if step := self._close(goal, progress, effort):
+                return step._replace(text=f"{shown(goal.condition)}: {step.text}")
+        progress.plans, plans = itertools.tee(progress.plans)
+        for plan in () if progress.hopeless else plans:
+            self.tick()
+            if plan.cost <= depth and (step := self._follow(plan, depth, effort)):
+                return step._replace(text=step.text and f"{shown(goal.condition)}: {step.text}")
+            if plan.enough or plan.cost > depth < 0.5:
+                break
+        return None
+
+    def _follow(self, plan: Plan, depth: float, effort: int) -> Step | None:
+        if len(plan.goals) < 20 and any(map(_seems_false, plan.goals)):
+            return None
+        parts = []
+        for goal in plan.goals:
+            step = self.show(goal, depth - plan.cost, effort)
+            if step is None:
+                return None
+            parts.append(step)
+        return Step(plan.method, plan.text, tuple(parts))
+
+    def _close(self, goal: Goal, progress: _Progress, effort: int) -> Step | None:
+        area, condition = goal
+        if condition in area.facts:
+            return Step("assumption", "assumed")
+        parts = transcendentals(Node("and", condition, *area.facts))
+        algebraic = not any(part.names for part in transcendentals(condition))
+        if algebraic and (step := self._ask_z3(goal, progress, effort, exact=not parts)):
+            return step
+        if condition.op in (">", ">=") and condition.names and not progress.hopeless:
+            covering = cover(area, condition, _BOXES[effort], self.tick)
+            if covering.stuck is None:
+                method = "Taylor forms" if covering.taylor else "branch and bound"
+                return Step(f"{method} in ball arithmetic", f"{method}, {covering.boxes} boxes")
+            self._suspect(covering.stuck)
+        return None if algebraic else self._ask_z3(goal, progress, max(0, effort - 1), exact=False)
+
+    def _ask_z3(self, goal: Goal, progress: _Progress, effort: int, *, exact: bool) -> Step | None:
+        area, failure = goal.region, [standard(goal.condition, False)]
+        everything = Node("and", goal.condition, *area.facts)
+        has_wholes = bool(area.integers) or any(p.op in ROUNDING for p in everything.walk())
+        attempts = [(False, 0), *[(True, 0)] * has_wholes]
+        attempts += [(False, effort)] * (effort > 0 and len(area.names) > 1)
+        for whole, shuffle in attempts:
+            seconds = self.seconds(_Z3_SECONDS[effort])
+            answer = area.solve(failure, seconds, whole=whole, shuffle=shuffle)
+            if answer.status == "unsat":
+                return Step("z3", "z3")
+            if answer.status == "sat":
+                self._suspect(answer.model)
+                if whole == has_wholes:
+                    progress.hopeless = exact
+                    break
+        return None
+
+
+def _seems_false(goal: Goal) -> bool:
+    return goal.region.seems_false(standard(goal.condition))
+
+
+def _plans(goal: Goal) -> Iterator[Plan]:
+    comparison = goal.condition.op != "or"
+    makers: list[Callable[[Goal], Iterator[Plan]]] = [
+        _cases.use_equations,
+        partial(_cases.enumerate_integer, most=_FEW_VALUES),
+        *[_cases.split_pieces] * comparison,
+        *[_cases.split_factors] * comparison,
+        _cases.split_condition,
+        _cases.split_facts,
+    ]
+    if goal.condition.op in (">", ">=") and is_plain(goal.left):
+        makers += [
+            _tighten,
+            _rewriting.drop_a_variable,
+            _rewriting.square,
+            _rewriting.take_logarithms,
+            _rewriting.replace_by_bounds,
+            _calculus.use_derivatives,
+            _rewriting.straighten,
+        ]
+    makers += [partial(_cases.enumerate_integer, most=_MANY_VALUES), _cases.peel_integer]
+    for maker in makers:
+        # A plan whose terms would outgrow the limits on formulas is simply not made.
+        with suppress(TooLarge, InputError):
+            yield from maker(goal)
+
+
+def _tighten(goal: Goal) -> Iterator[Plan]:
+    tighter = goal.region.tightened
+    if tighter.box != goal.region.box:
+        yield Plan("", "", [Goal(tighter, goal.condition)], 0.25, True)

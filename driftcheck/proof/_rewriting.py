@@ -1,0 +1,187 @@
+"""Plans that put an easier inequality in a goal's place: logarithms, squares, bounds, variables."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import cache
+
+from driftcheck.formula import Node, parse, parse_condition
+from driftcheck.proof._cases import fresh_variable
+from driftcheck.proof._plans import Goal, Plan, shown
+from driftcheck.proof._terms import (
+    HALF, ZERO, add, compare, div, exponent_of, linear, log, mul, neg, power, replace, roots,
+    standard, sub, transcendentals, variable,
+)  # fmt: skip
+
+_HOLE = variable("?")
+
+
+def in_terms_of(tree: Node, part: Node) -> tuple[Node, Node] | None:
+    """(a, b) if the term is written as a*part + b."""
+    return linear(replace(tree, part, _HOLE), _HOLE.value)
+
+
+def summands(tree: Node) -> list[Node]:
+    if tree.op == "neg":
+        return [neg(part) for part in summands(tree.args[0])]
+    return list(tree.args) if tree.op == "+" else [tree]
+
+
+def factors_of(monomial: Node) -> list[Node]:
+    if monomial.op == "neg":
+        return [Node.number(-1), *factors_of(monomial.args[0])]
+    if monomial.op == "*":
+        return [factor for arg in monomial.args for factor in factors_of(arg)]
+    return [monomial]
+
+
+def by_exponent(tree: Node) -> dict[Node, Node]:
+    """u -> a, where the term is the sum of the a*exp(u)."""
+    groups = defaultdict(list)
+    for monomial in summands(tree):
+        factors = factors_of(monomial)
+        exponent = add(*(f.args[0] for f in factors if f.op == "exp" and f.names))
+        groups[exponent].append(mul(*(f for f in factors if f.op != "exp" or not f.names)))
+    return {exponent: add(*parts) for exponent, parts in groups.items()}
+
+
+def take_logarithms(goal: Goal) -> Iterator[Plan]:
+    """a*exp(u) against the rest, for each u that is not shared by powers of one exponential."""
+    groups = by_exponent(goal.left)
+    for exponent in sorted(set(groups) - {ZERO}, key=lambda u: (-u.size, repr(u)))[:3]:
+        rest = add(*(mul(a, Node("exp", u)) if u != ZERO else a for u, a in groups.items() if u != exponent))
+        for side, tests, needed in _opposed(goal, groups[exponent], rest):
+            gap = sub(add(exponent, log(mul(side, groups[exponent]))), log(mul(-side, rest)))
+            main = Goal(goal.region.where(*tests), compare(mul(side, gap), goal.condition.op))
+            yield Plan("logarithms", "take logarithms", [*needed, main], 0.5)
+
+
+def square(goal: Goal) -> Iterator[Plan]:
+    """a*sqrt(u) against the rest."""
+    found = [part for part in goal.left.walk() if exponent_of(part) == HALF and part.names]
+    for root in sorted(found, key=lambda part: -part.size)[:2]:
+        if transcendentals(root) and (line := in_terms_of(goal.left, root)):
+            for side, tests, needed in _opposed(goal, *line):
+                gap = sub(mul(power(line[0], 2), root.args[0]), power(line[1], 2))
+                main = Goal(goal.region.where(*tests), compare(mul(side, gap), goal.condition.op))
+                yield Plan("algebra", "square both sides", [*needed, main], 0.5)
+
+
+def _opposed(goal: Goal, first: Node, second: Node) -> Iterator[tuple[int, list[Node], list[Goal]]]:
+    """The sign that `first` has against `second`, the facts that say so, and goals for elsewhere.
+
+    The goal's term is `first` times something that is not negative, plus `second`.
+    """
+    area = goal.region
+    signs = area.samples.signs(first), area.samples.signs(second)
+    sides = [side for side in (1, -1) if ((signs[0] == side) & (signs[1] == -side)).any()]
+    if len(sides) != 1:
+        return
+    tests: list[Node] = []
+    needed = []
+    for test in (compare(mul(sides[0], first), ">"), compare(mul(-sides[0], second), ">")):
+        if area.implies(test):
+            continue
+        if transcendentals(test) and not area.seems_false(standard(test)):
+            needed.append(Goal(area, test))
+        else:
+            elsewhere = area.where(*tests, standard(test, False))
+            if elsewhere is area:
+                return
+            needed.append(Goal(elsewhere, goal.condition))
+            tests.append(test)
+    yield sides[0], tests, needed
+
+
+@cache
+def rational_bounds(function: str, side: int) -> list[tuple[Node, Node]]:
+    """Conditions on u and bounds on exp(u) or log(u), the crudest first; side 1 is below.
+
+    The tests prove each of them, without the use of any.
+    """
+
+    def taylor(degree: int, of: str = "u") -> str:
+        return " + ".join(["1", *(f"{of}^{k}/{math.factorial(k)}" for k in range(1, degree + 1))])
+
+    def geometric(n: int) -> tuple[str, str]:
+        return f"u < {n + 2}", f"{taylor(n)} + u^{n + 1}/{math.factorial(n + 1)}/(1 - u/{n + 2})"
+
+    if function == "exp" and side > 0:
+        rows = [("u >= 0" if n % 2 == 0 else "u == u", taylor(n)) for n in (1, 2, 3, 4, 5, 7)]
+    elif function == "exp":
+        rows = [("u < 1", "1/(1 - u)"), ("u <= 0", taylor(2))]
+        rows += [("u <= 0", f"1/({taylor(n, '(-u)')})") for n in (2, 4)]
+        rows += [geometric(n) for n in (1, 3, 5)]
+    else:
+        near = "u >= 1" if side > 0 else "0 < u <= 1"
+        above = ["u - 1", "(u - 1)*(u + 5)/(4*u + 2)", "(u - 1)*(u^2 + 19*u + 10)/(9*u^2 + 18*u + 3)"]
+        always = [f"-({text.replace('u', '(1/u)')})" for text in above] if side > 0 else above
+        rows = [("u > 0", always[0]), (near, "2*(u - 1)/(u + 1)"), ("u > 0", always[1])]
+        rows += [(near, "3*(u^2 - 1)/(u^2 + 4*u + 1)"), ("u > 0", always[2])]
+    return [(parse_condition(test).tree, parse(bound).tree) for test, bound in rows]
+
+
+def replace_by_bounds(goal: Goal) -> Iterator[Plan]:
+    """Put a rational bound in the place of an exp or a log, where the claim seems to survive."""
+    area = goal.region
+    parts = [p for p in transcendentals(goal.left) if p.op in ("exp", "log") and p.names]
+    for part in sorted(parts, key=lambda part: -part.size)[:3]:
+        line = in_terms_of(goal.left, part)
+        if not line or not (side := area.samples.sign(line[0])):
+            continue
+        values, offered = {"u": part.args[0]}, 0
+        for test, bound in rational_bounds(part.op, side):
+            weaker = add(mul(line[0], bound.substitute(values)), line[1])
+            wanted = standard(compare(weaker, goal.condition.op))
+            if offered < 2 and not area.seems_false(wanted) and area.implies(test.substitute(values)):
+                goals = [Goal(area, compare(mul(side, line[0]), ">=")), Goal(area, wanted)]
+                text = f"{part.op}(u) {'>=' if side > 0 else '<='} {shown(bound)}"
+                yield Plan("rational bounds", f"{text} for u = {shown(part.args[0])}", goals, 1 + offered)
+                offered += 1
+
+
+def drop_a_variable(goal: Goal) -> Iterator[Plan]:
+    """Name an argument or a ratio, if the claim then factors into one with fewer variables."""
+    names = sorted(goal.left.names)
+    inner = [part.args[0] for part in transcendentals(goal.left) if len(part.names) > 1]
+    ratios = [div(variable(a), variable(b)) for a, b in itertools.combinations(names, 2)]
+    for value in list(dict.fromkeys([*inner, *ratios]))[:8]:
+        for name in sorted(value.names):
+            changed = _changed(goal, name, value)
+            if changed is None:
+                continue
+            factors = changed.region.algebra.factor(changed.left)[1]
+            if max((len(factor.names) for factor, _ in factors), default=0) < len(names):
+                yield Plan("change of variable", f"name {shown(value)}", [changed], 0.25)
+                return
+
+
+def straighten(goal: Goal) -> Iterator[Plan]:
+    """Measure a variable between its bounds, so that the region becomes more like a box."""
+    for name in sorted(goal.left.names - goal.region.integers):
+        match goal.region.bounds(name):
+            case [low], [high] if low.value.names or high.value.names:
+                share = div(sub(variable(name), low.value), sub(high.value, low.value))
+                if changed := _changed(goal, name, share):
+                    yield Plan("change of variable", f"name {shown(share)}", [changed], 0.5)
+
+
+def _changed(goal: Goal, name: str, value: Node) -> Goal | None:
+    """The goal with a new variable for `value`, if the old one can be recovered from it."""
+    area = goal.region
+    new = fresh_variable(area, "t")
+    for inverse in roots(value, name, new):
+        back = inverse.substitute({new.value: value})
+        if area.defines(back) and area.algebra.simplify(sub(back, variable(name))) == ZERO:
+            limits = [
+                next((test for test in tests if area.implies(test.substitute({new.value: value}))), Node("and"))
+                for edge, ops in itertools.product((Fraction(0), Fraction(1)), ((">", ">="), ("<", "<=")))
+                for tests in [[compare(new, op, edge) for op in ops]]
+            ]
+            changed = goal.at(name, inverse, *limits)
+            return Goal(changed.region.tightened, changed.condition)
+    return None

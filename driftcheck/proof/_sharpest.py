@@ -1,0 +1,133 @@
+"""The value of a constant at which a claim turns from true to false.
+
+Witnesses are quick to find and proofs are not, so the bisection asks only for witnesses. The
+claim is then proved once, at the end that has none.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from fractions import Fraction
+
+from driftcheck.findings import Verdict
+from driftcheck.formula import Node, domain
+from driftcheck.proof._decide import Contradiction, Decision
+from driftcheck.proof._exact import Point, Truth, truth
+from driftcheck.proof._problem import Problem, Threshold
+from driftcheck.proof._prover import OutOfTime
+from driftcheck.proof._sampling import roundest, simplest
+
+_RELATIVE_WIDTH, _ABSOLUTE_WIDTH = Fraction(4, 10**7), Fraction(1, 10**30)
+
+
+def find_threshold(problem: Problem, name: str, start: Fraction | None, seconds: float) -> Threshold:
+    """Search outwards from `start`, the stated value of the constant, if there is one."""
+    search = _Bisection(problem, name, time.monotonic() + seconds)
+    try:
+        return search.run(start)
+    except OutOfTime:
+        return search.partial("The time limit passed before the threshold was enclosed.")
+
+
+def is_narrow(a: Fraction, b: Fraction, whole: bool) -> bool:
+    """Whether two values agree to more than six digits, or are neighbouring integers."""
+    return abs(a - b) <= (1 if whole else max(_RELATIVE_WIDTH * abs(a), _ABSOLUTE_WIDTH))
+
+
+class _Bisection:
+    def __init__(self, problem: Problem, name: str, deadline: float) -> None:
+        self._problem, self._name, self._deadline = problem, name, deadline
+        self._whole = name in problem.integers
+        self._witnesses: list[Point] = []
+        self._false: Fraction | None = None
+        self._unrefuted: list[Fraction] = []
+
+    def partial(self, trouble: str) -> Threshold:
+        witness = self._witnesses[-1] if self._witnesses else None
+        return Threshold(refuted_at=self._false, witness=witness, trouble=trouble)
+
+    def run(self, start: Fraction | None) -> Threshold:
+        probes = self._probes(start or Fraction(1))
+        while True:
+            while self._false is None or not self._unrefuted:
+                if (value := next(probes, None)) is None:
+                    found = "was refuted at no" if self._false is None else "fails at every"
+                    return self.partial(f"The claim {found} value of {self._name} that was tried.")
+                self._try(value)
+            self._unrefuted.sort(key=lambda value: -abs(value - (self._false or 0)))
+            while not is_narrow(self._unrefuted[-1], self._false, self._whole):
+                if not self._try(self._middle(self._unrefuted[-1], self._false)):
+                    return self.partial("The claim says nothing at some values near the threshold.")
+            if threshold := self._prove_last():
+                return threshold
+
+    def _probes(self, start: Fraction) -> Iterator[Fraction]:
+        ratios = [Fraction(2) ** (side * n) for n in (0, 1, 2, 4, 8, 16, 40) for side in (1, -1)]
+        ratios += [Fraction(0), *(-ratio for ratio in ratios)]
+        ratios += [Fraction(n, 16) for n in range(1, 64)]
+        values = [roundest(*sorted([start * r * 99 / 100, start * r])) for r in ratios]
+        values[0] = start
+        values[1:1] = self._near_own_limits()
+        return iter(dict.fromkeys(Fraction(round(v)) if self._whole else v for v in values))
+
+    def _near_own_limits(self) -> list[Fraction]:
+        """Values on and beside the numbers in those assumptions that limit the constant alone."""
+        own = [each.tree for each in self._problem.assumptions if each.names == {self._name}]
+        edges = {p.rational for tree in own for p in tree.walk() if p.rational is not None}
+        steps = (0, Fraction(1, 10**6), Fraction(-1, 10**6))
+        return [edge + step for edge in sorted(edges) for step in steps]
+
+    def _middle(self, a: Fraction, b: Fraction) -> Fraction:
+        low, high = sorted([a, b])
+        if self._whole:
+            return Fraction((low + high) // 2)
+        if low < 0 < high:
+            return Fraction(0)
+        if not low or not high:
+            size = high + low
+            return size * min(abs(size), Fraction(1, 4))
+        return roundest(low + (high - low) * 2 / 5, low + (high - low) * 3 / 5)
+
+    def _try(self, value: Fraction) -> bool:
+        """Record whether the claim fails at this value. False if it has no meaning there."""
+        problem = self._problem.fixing(self._name, value)
+        needs = [need for need in domain(problem.claim) if not need.names]
+        if truth(Node("and", *needs), {}) is not Truth.TRUE:
+            return False
+        try:
+            witness = Decision(problem, self._deadline).witness(reversed(self._witnesses[-4:]))
+        except Contradiction:
+            return False
+        if witness is None:
+            self._unrefuted.append(value)
+        else:
+            self._refuted(value, witness)
+        return True
+
+    def _refuted(self, value: Fraction, witness: Point) -> None:
+        self._false = value
+        self._witnesses = [*(each for each in self._witnesses if each != witness), witness]
+
+    def _prove_last(self) -> Threshold | None:
+        """Prove the claim beside the refuted value. None if that finds a witness after all."""
+        false, last = self._false or Fraction(0), self._unrefuted[-1]
+        # A threshold such as 1/3 is often easier to prove exactly than just past.
+        simple = simplest(*sorted([false, last]))
+        exact = simple.denominator < 200 and simple not in (false, last)
+        wider = [v for v in self._unrefuted if abs(v - false) > 1000 * abs(last - false)]
+        values = [*[simple] * exact, last, *wider[-1:]]
+        for index, value in enumerate(values):
+            now = time.monotonic()
+            share = 1 if index == len(values) - 1 else 0.75 if value == last else 0.4
+            problem = self._problem.fixing(self._name, value)
+            outcome = Decision(problem, now + share * (self._deadline - now)).settle()
+            if outcome.witness is not None:
+                self._refuted(value, outcome.witness)
+                self._unrefuted = [v for v in self._unrefuted if (v - value) * (value - false) > 0]
+                return None
+            if outcome.verdict is Verdict.PROVED:
+                narrow = is_narrow(value, false, self._whole) or value == simple
+                trouble = None if narrow else "Nearer to the threshold, no proof was found in time."
+                return Threshold(value, false, outcome, self._witnesses[-1], trouble)
+        return self.partial(f"No witness was found at {self._name} = {float(last):.8g}, but no proof either.")
