@@ -42,14 +42,24 @@ class Dynamics:
     @cached_property
     def switches(self) -> list[Switch]:
         """The kinks and jumps of the laws' arguments and of the step, inner ones first."""
-        trees = [each.tree for noise in self.noises for each in noise.law.formulas]
-        parts = Node("+", *trees, self._tree).walk()
         return [
             Switch(self._compile(tree), None if node.op in ("floor", "ceil") else np.zeros(1))
-            for node in parts
+            for node in self._parts()
             for tree in _breaking(node)
             if tree.names
         ]
+
+    @cached_property
+    def tested_constants(self) -> list[float]:
+        """The numbers that conditions compare with."""
+        tests = [node for node in self._parts() if node.is_condition]
+        found = {arg.rational for node in tests for arg in node.args if arg.rational is not None}
+        found |= {0 for node in self._parts() if node.op == "sign"}
+        return sorted(float(each) for each in found if abs(each) < 1e300)
+
+    def _parts(self) -> Iterator[Node]:
+        trees = [each.tree for noise in self.noises for each in noise.law.formulas]
+        return Node("+", *trees, self._tree).walk()
 
     def _compile(self, tree: Node) -> Program:
         return Program(tree, list(self._known), denominators(tree, self._known))

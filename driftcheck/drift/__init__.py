@@ -1,0 +1,19 @@
+"""Hajek's drift conditions for any process Y_k, and the hitting times that they bound.
+
+With tau_b = min{j : Y_j >= b}, suppose that for every k >= 0
+
+    (C0)  0 <= Y_0 < a,
+    (C1)  E[exp(eta (Y_{k+1} - Y_k)) | past] <= rho   wherever a <= Y_k < b,
+    (C2)  E[exp(eta (Y_{k+1} - a)) | past] <= D       wherever Y_k < a.
+
+Then P(tau_b <= K) <= K D exp(-eta (b - a)) / (1 - rho). `check` decides the conditions, chooses
+the constants that are left out, and sets the bound beside the true probability from `hitting`.
+"""
+
+from driftcheck.drift._check import check
+from driftcheck.drift._formula_process import formula_process
+from driftcheck.drift._process import Process
+from driftcheck.drift._python_process import python_process
+from driftcheck.drift._result import DriftResult
+
+__all__ = ["DriftResult", "Process", "check", "formula_process", "python_process"]

@@ -1,0 +1,111 @@
+"""Finding states that a process really reaches, by restarting it from the most promising ones."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from driftcheck.drift._process import Process, States
+
+_POPULATION = 64
+_PARENTS = 4
+_ROUNDS = 1500
+_PATIENCE = 80  # rounds without progress before a target counts as out of reach
+_CELLS = 1024
+_PER_CELL = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """A state to restart from at step `k`. `visited` says that a simulated run was there."""
+
+    state: States
+    y: float
+    k: int = 0
+    visited: bool = False
+
+
+@dataclass(frozen=True)
+class Approach:
+    """How near runs got to a target, and whether they were still gaining when they were stopped."""
+
+    distance: float
+    gaining: bool
+
+
+class Archive:
+    """A few visited states for each narrow cell of Y below `b`."""
+
+    def __init__(self, process: Process, starts: States, b: float, horizon: int) -> None:
+        self._process, self._starts, self._b, self._horizon = process, starts, b, horizon
+        self._origin = float(process.potential(starts).min())
+        self._width = max(b - self._origin, 1e-300) / _CELLS
+        self._cells: dict[int, list[Probe]] = {}
+        self._keep(starts, 0)
+
+    @property
+    def probes(self) -> list[Probe]:
+        return sorted((p for cell in self._cells.values() for p in cell), key=lambda p: p.y)
+
+    def approach(self, target: float, rng: np.random.Generator, k: int | None = None) -> Approach:
+        """Steer runs towards Y = `target` by cloning the nearest; with `k`, be there at step k."""
+        process, timed = self._process, self._process.depends_on_k
+        last = min(_ROUNDS, self._horizon) if timed else _ROUNDS
+        steps = range(last) if k is None else range(max(k - _ROUNDS, 0), k)
+        parents = self._nearest(self._starts, target)
+        best, idle = self._distance(parents, target), 0
+        for step in steps if len(parents) else ():
+            clones = parents[np.arange(_POPULATION) % len(parents)]
+            children = process.step(clones, step if timed else 0, rng)
+            self._keep(children, step + 1)
+            # Only a process that ignores k may try again from an earlier state.
+            pool = children if timed else np.concatenate((children, parents))
+            parents = self._nearest(pool, target)
+            if not len(parents):
+                return Approach(math.inf, False)
+            distance = self._distance(parents, target)
+            idle = 0 if distance < best - self._width / 100 else idle + 1
+            best = min(best, distance)
+            if k is None and (idle >= _PATIENCE or best == 0):
+                break
+        return Approach(self._distance(parents, target), idle < _PATIENCE and len(steps) == _ROUNDS)
+
+    def wander(self, rng: np.random.Generator, rounds: int = 24) -> None:
+        """Fill the gaps that steered runs jumped over."""
+        for _ in range(rounds):
+            known = self.probes
+            if not known:
+                return
+            if self._process.depends_on_k:
+                k = known[rng.integers(len(known))].k
+                known = [probe for probe in known if probe.k == k]
+            else:
+                k = 0
+            if k < self._horizon:
+                states = np.stack([known[i].state for i in rng.integers(len(known), size=512)])
+                self._keep(self._process.step(states, k, rng), k + 1)
+
+    def _distance(self, states: States, target: float) -> float:
+        return float(np.abs(self._process.potential(states) - target).min(initial=math.inf))
+
+    def _nearest(self, states: States, target: float) -> States:
+        y = self._process.potential(states)
+        alive = np.flatnonzero(np.isfinite(y) & (y < self._b))
+        return states[alive[np.argsort(np.abs(y[alive] - target), kind="stable")[:_PARENTS]]]
+
+    def _keep(self, states: States, k: int) -> None:
+        k = k if self._process.depends_on_k else 0
+        ys = self._process.potential(states)
+        rows = np.flatnonzero(np.isfinite(ys) & (ys < self._b))
+        place = (ys[rows] - self._origin) / self._width
+        # Below the start the cells widen, since there is no end to that side.
+        cells = np.floor(np.where(place >= 0, place, -64 * np.log1p(np.abs(place) / 64)))
+        for row, index in zip(rows.tolist(), cells.tolist(), strict=True):
+            cell = self._cells.setdefault(int(index), [])
+            if len(cell) < _PER_CELL and not any(
+                p.y == ys[row] and (states.ndim == 1 or np.array_equal(p.state, states[row]))
+                for p in cell
+            ):
+                cell.append(Probe(states[row].copy(), float(ys[row]), k, visited=True))

@@ -1,0 +1,189 @@
+"""The true P(tau_b <= K) and E tau_b, by the most accurate method that the process allows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from driftcheck._parallel import stream
+from driftcheck.drift._formula_process import FormulaProcess
+from driftcheck.drift._hitting._kernel import by_kernel
+from driftcheck.drift._hitting._matrix import by_matrix, by_recursion
+from driftcheck.drift._hitting._result import Answer, Estimate, Hitting, Unsettled
+from driftcheck.drift._hitting._simulation import by_simulation
+from driftcheck.drift._hitting._splitting import by_splitting
+from driftcheck.drift._loading import MAX_HORIZON, as_process
+from driftcheck.drift._process import Process
+from driftcheck.drift._quadrature import TooCostly
+from driftcheck.errors import InputError, require_choice, require_integer, require_real
+
+__all__ = ["Hitting", "hitting"]
+
+_METHODS = ("auto", "matrix", "kernel", "splitting", "simulation")
+_TOLERANCE, _PLOT_TOLERANCE = 1e-7, 0.2
+_MOST_EFFORT = 20_000_000
+_LEVELS = 8
+_Solver = Callable[[FormulaProcess, float, int, float], Answer]
+
+
+def hitting(
+    process: Process,
+    b: float,
+    horizon: int,
+    *,
+    method: str = "auto",
+    confidence: float = 0.95,
+    effort: int | None = None,
+    curve: bool = False,
+    seed: int = 0,
+) -> Hitting:
+    """The probability that Y reaches `b` within `horizon` steps, and the mean time it takes.
+
+    Parameters
+    ----------
+    process
+        From `formula_process` or `python_process`.
+    b, horizon
+        The level, and K in P(tau_b <= K).
+    method
+        "matrix" (a formula with discrete states), "kernel" (a formula with continuous noise),
+        "simulation" (common hits) or "splitting" (any process). "auto" tries them in this order.
+    confidence
+        Of an interval from simulation or splitting.
+    effort
+        About how many steps those two may simulate. The default is fixed for each kind of
+        process, at some ten seconds of work.
+    curve
+        Whether to add the probability at several lower levels, for a plot.
+    seed
+        The same seed gives the same numbers.
+
+    Returns
+    -------
+    Hitting
+        If no method can settle the probability, it is undecided and says why.
+
+    Examples
+    --------
+    >>> from driftcheck.drift import formula_process
+    >>> fair = formula_process("y + x", "x ~ rademacher")
+    >>> round(hitting(fair, b=2, horizon=4).probability, 6)
+    0.375
+    """
+    process, b = as_process(process), require_real("b", b, -1e100, 1e100)
+    horizon = require_integer("horizon", horizon, 0, MAX_HORIZON)
+    method = require_choice("method", method, _METHODS)
+    confidence = require_real("confidence", confidence, 0, 1)
+    if effort is None:
+        effort = min(process.step_budget, _MOST_EFFORT)
+    effort = require_integer("effort", effort, 1000, 10**12)
+    levels = _levels(process, b, stream(seed, "levels")) if curve else []
+
+    reasons: dict[str, str] = {}
+    for name, attempt in _attempts(process, b, horizon, method, levels, seed, confidence, effort):
+        try:
+            answer = attempt()
+        except (TooCostly, Unsettled) as obstacle:
+            reasons[name] = str(obstacle)
+            continue
+        points = dict(zip(levels, answer.curve, strict=False))
+        points |= {b: answer.probability.value} if curve else {}
+        return Hitting.of(name, answer, {y: p for y, p in points.items() if p > -math.inf})
+    if not reasons:
+        raise InputError(
+            f"method {method!r} does not fit this process: 'matrix' needs a formula with discrete "
+            "states, and 'kernel' one with continuous noise that does not depend on k"
+        )
+    if len(reasons) > 1:
+        reasons.pop("plain simulation")
+    reason = "; ".join(f"{name}: {why}" for name, why in reasons.items())
+    return Hitting(method=list(reasons)[-1], reason=reason, mean_time_reason=reason)
+
+
+def _attempts(
+    process: Process,
+    b: float,
+    horizon: int,
+    method: str,
+    levels: list[float],
+    seed: int,
+    confidence: float,
+    effort: int,
+) -> Iterator[tuple[str, Callable[[], Answer]]]:
+    formula, level = _as_formula(process, b)
+    if formula is not None and method in ("auto", "matrix", "kernel"):
+        sure = _without_computing(formula, level, horizon)
+        if sure is not None and (sure.mean is not None or horizon == 0):
+            yield "reachable states", lambda: sure
+        for name, solver in _solvers(formula, method):
+            if sure is None or solver is by_matrix:
+                yield name, partial(_solve, solver, process, b, horizon, levels)
+        if sure is not None:
+            yield "reachable states", lambda: sure
+    if method in ("auto", "simulation"):
+        yield (
+            "plain simulation",
+            lambda: by_simulation(
+                process, b, horizon, levels, seed, confidence, effort, method == "auto"
+            ),
+        )
+    if method in ("auto", "splitting"):
+        yield (
+            "multilevel splitting",
+            lambda: by_splitting(process, b, horizon, levels, seed, confidence, effort),
+        )
+
+
+def _as_formula(process: Process, b: float) -> tuple[FormulaProcess | None, float]:
+    reduced, level = process.reduced(b) or (process, b)
+    return reduced if isinstance(reduced, FormulaProcess) else None, level
+
+
+def _without_computing(process: FormulaProcess, b: float, horizon: int) -> Answer | None:
+    never = Estimate.around(-math.inf)
+    if float(process.initial) >= b:
+        return Answer(Estimate.around(0.0), "exact", never)
+    if process.ceiling < b:
+        reason = f"it is infinite: Y never exceeds {process.ceiling:.6g}"
+        return Answer(never, "exact", Estimate.around(math.inf), reason)
+    if process.cannot_reach(b, horizon):
+        return Answer(never, "exact", None, "it is not computed when b is out of reach in time")
+    return None
+
+
+def _solvers(process: FormulaProcess, method: str) -> Iterator[tuple[str, _Solver]]:
+    discrete = process.lattice or all(noise.law.discrete for noise in process.noises)
+    if discrete and method != "kernel":
+        if process.lattice and not process.depends_on_k:
+            yield "transition matrix", by_matrix
+        yield "transition matrix, step by step", by_recursion
+    if not discrete and not process.depends_on_k and method != "matrix":
+        yield "discretised kernel", by_kernel
+
+
+def _solve(
+    solver: _Solver, process: Process, b: float, horizon: int, levels: list[float]
+) -> Answer:
+    def at(level: float, tolerance: float) -> Answer:
+        formula, level = _as_formula(process, level)
+        assert formula is not None
+        return solver(formula, level, horizon, tolerance)
+
+    answer, curve = at(b, _TOLERANCE), [-math.inf] * len(levels)
+    for place, level in enumerate(levels):
+        with suppress(TooCostly, Unsettled):
+            curve[place] = at(level, _PLOT_TOLERANCE).probability.value
+    return answer._replace(curve=tuple(curve))
+
+
+def _levels(process: Process, b: float, rng: np.random.Generator) -> list[float]:
+    """Evenly spaced between the start and b."""
+    start = float(process.potential(process.start(16, rng)).mean())
+    levels = np.linspace(start, b, _LEVELS + 1)[1:-1]
+    if process.lattice:
+        levels = np.rint(levels / process.lattice) / round(1 / process.lattice)
+    return [level for level in np.unique(levels).tolist() if start < level < b]

@@ -1,0 +1,147 @@
+"""What is known about tau_b. Sizes are kept as logarithms, since they may pass a float's range."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+Kind = Literal["exact", "error estimate", "finite-sample", "asymptotic"]
+_LOG_TEN = math.log(10)
+
+
+class Estimate(NamedTuple):
+    """Natural logarithms of a number and of the ends of its interval."""
+
+    value: float
+    low: float
+    high: float
+
+    @classmethod
+    def around(cls, value: float, error: float = 0.0) -> Estimate:
+        return cls(value, value - error, value + error)
+
+    @property
+    def error(self) -> float:
+        return 0.0 if self.low == self.high else max(self.value - self.low, self.high - self.value)
+
+    def widened(self, error: float) -> Estimate:
+        return Estimate(self.value, self.low - error, self.high + error)
+
+
+def gap(first: Estimate | None, second: Estimate | None) -> float:
+    """How far apart two estimates are, relatively; infinite if either is missing."""
+    if first is None or second is None:
+        return math.inf
+    return 0.0 if first.value == second.value else abs(first.value - second.value)
+
+
+class Answer(NamedTuple):
+    """P(tau_b <= K) and E tau_b, as one method found them."""
+
+    probability: Estimate
+    kind: Kind
+    mean: Estimate | None = None
+    mean_reason: str | None = None
+    assumes: tuple[str, ...] = ()
+    mean_assumes: tuple[str, ...] = ()
+    curve: tuple[float, ...] = ()  # log probabilities at the levels asked for
+
+
+class Unsettled(Exception):
+    """A method gives no answer. The message says why."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hitting:
+    """P(tau_b <= K) and E tau_b, where tau_b = min{j : Y_j >= b}.
+
+    Attributes
+    ----------
+    method
+        How they were computed.
+    log10_probability, log10_interval
+        None if undecided; -inf if the probability is surely zero.
+    interval_kind
+        "exact" (up to rounding), "error estimate" (from refining a discretisation),
+        "finite-sample" or "asymptotic" (confidence intervals).
+    assumes
+        What the probability takes on trust.
+    reason
+        Why it is undecided.
+    log10_mean_time, log10_mean_time_interval
+        None if not computed, and then `mean_time_reason` says why; inf if surely infinite.
+    mean_time_assumes
+        What the mean takes on trust.
+    curve
+        Pairs (level, log10 P(tau_level <= K)), accurate enough to plot.
+    """
+
+    method: str
+    log10_probability: float | None = None
+    log10_interval: tuple[float, float] | None = None
+    interval_kind: Kind | None = None
+    assumes: tuple[str, ...] = ()
+    reason: str | None = None
+    log10_mean_time: float | None = None
+    log10_mean_time_interval: tuple[float, float] | None = None
+    mean_time_reason: str | None = None
+    mean_time_assumes: tuple[str, ...] = ()
+    curve: tuple[tuple[float, float], ...] = ()
+
+    @classmethod
+    def of(cls, method: str, answer: Answer, curve: dict[float, float]) -> Hitting:
+        value, low, high = (min(each, 0.0) / _LOG_TEN for each in answer.probability)
+        mean = answer.mean and [each / _LOG_TEN for each in answer.mean]
+        return cls(
+            method=method,
+            log10_probability=value,
+            log10_interval=(low, high),
+            interval_kind=answer.kind,
+            assumes=answer.assumes,
+            log10_mean_time=mean[0] if mean else None,
+            log10_mean_time_interval=(mean[1], mean[2]) if mean else None,
+            mean_time_reason=answer.mean_reason,
+            mean_time_assumes=answer.mean_assumes if mean else (),
+            curve=tuple((level, min(each, 0.0) / _LOG_TEN) for level, each in curve.items()),
+        )
+
+    @property
+    def decided(self) -> bool:
+        """Whether there is a probability."""
+        return self.log10_probability is not None
+
+    @property
+    def probability(self) -> float | None:
+        """P(tau_b <= K); 0.0 if it is too small for a float."""
+        return None if self.log10_probability is None else _power(self.log10_probability)
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """The interval around `probability`."""
+        return _powers(self.log10_interval)
+
+    @property
+    def mean_time(self) -> float | None:
+        """E tau_b; None if it is unknown, infinite or too large for a float."""
+        mean = math.inf if self.log10_mean_time is None else _power(self.log10_mean_time)
+        return mean if mean < math.inf else None
+
+    @property
+    def mean_time_interval(self) -> tuple[float, float] | None:
+        """The interval around `mean_time`."""
+        return None if self.mean_time is None else _powers(self.log10_mean_time_interval)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields and the plain numbers, without those that do not apply."""
+        plain = ("probability", "interval", "mean_time", "mean_time_interval")
+        values = {name: getattr(self, name) for name in plain} | vars(self)
+        return {name: value for name, value in values.items() if value not in (None, ())}
+
+
+def _power(log10: float) -> float:
+    return math.inf if log10 > 308 else float(10.0**log10)
+
+
+def _powers(logs: tuple[float, float] | None) -> tuple[float, float] | None:
+    return logs and (_power(logs[0]), _power(logs[1]))

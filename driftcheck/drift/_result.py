@@ -1,0 +1,62 @@
+"""What `check` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from driftcheck.drift._consequences import Truth
+from driftcheck.drift._constants import Constants
+from driftcheck.drift._evidence import Reading
+from driftcheck.drift._trajectories import Trajectories
+from driftcheck.findings import Result
+
+if TYPE_CHECKING:
+    from driftcheck.drift._hitting import Hitting
+
+
+@dataclass(frozen=True, kw_only=True)
+class DriftResult(Result):
+    """The findings `C0`, `C1`, `C2`, `mgf-bound` and `hitting-bound` about one process.
+
+    Attributes
+    ----------
+    name, description, horizon
+        What was checked, and K.
+    constants
+        a, b, eta, rho, D and one_minus_rho, as floats. One for which nothing works is None.
+    chosen
+        The names of the constants that were not given.
+    hitting
+        The hitting probability and mean hitting time in full; None for recorded runs.
+    notes
+        What was assumed about the input.
+    readings, trajectories, truth
+        What the plots show: the conditional MGF at each state, whole runs, and P(tau_b <= K).
+    """
+
+    command: ClassVar[str] = "drift"
+
+    name: str
+    description: str = ""
+    horizon: int
+    constants: Constants
+    chosen: tuple[str, ...]
+    hitting: Hitting | None = field(default=None, repr=False)
+    mean_hitting_time: float | None = None
+    notes: tuple[str, ...] = ()
+    readings: tuple[Reading, ...] = field(repr=False)
+    trajectories: Trajectories = field(repr=False, compare=False)
+    truth: Truth = field(repr=False)
+
+    def _json_fields(self) -> Mapping[str, Any]:
+        return {
+            "name": self.name,
+            "horizon": self.horizon,
+            "constants": asdict(self.constants),
+            "chosen": self.chosen,
+            "mean_hitting_time": self.mean_hitting_time,
+            "hitting": self.hitting and self.hitting.to_dict(),
+            "notes": self.notes,
+        }

@@ -1,0 +1,120 @@
+"""Whole runs, stopped at b: Theorem 5's expectation over k, a few paths, and the hits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from driftcheck._parallel import stream
+from driftcheck._progress import announce
+from driftcheck.drift._constants import Constants
+from driftcheck.drift._evidence import Settings
+from driftcheck.drift._bernstein import MgfTally, guess_centre
+from driftcheck.drift._process import Floats, Process, Steps
+from driftcheck.drift._sampling import run_all
+
+PATHS = 6
+_EVERY_STEP_UNTIL = 1000
+_LATER_CHECKPOINTS = 300
+_BLOCKS = 4
+_STEPS_A_CALL = 5_000_000
+
+
+@dataclass(frozen=True)
+class Moments:
+    """log E[exp(eta (Y_k - a)); tau_b >= k] at the steps `k`, with limits that hold together."""
+
+    k: Steps
+    log_mean: Floats
+    log_low: Floats
+    log_high: Floats
+
+
+@dataclass(frozen=True)
+class Trajectories:
+    """`runs` runs of `steps` steps, of which `hits` reached b. `paths` holds a few as (k, Y)."""
+
+    runs: int
+    steps: int
+    hits: int
+    paths: tuple[tuple[Steps, Floats], ...]
+    moments: Moments | None
+
+
+def checkpoints(steps: int) -> Steps:
+    """Every early step, and evenly spread later ones."""
+    early = np.arange(min(steps, _EVERY_STEP_UNTIL) + 1)
+    later = np.linspace(early[-1], steps, _LATER_CHECKPOINTS).astype(np.int64)
+    return np.unique(np.concatenate((early, later)))
+
+
+def measure_moments(
+    ks: Steps, columns: Iterable[Floats], constants: Constants, highest: float, level: float
+) -> Moments | None:
+    """From Y_k of every run at each of `ks`; -inf stands for a run that hit b earlier."""
+    rows = []
+    for ys in columns:
+        if constants.a is None or constants.eta is None:
+            continue
+        exponents = constants.eta * (np.minimum(ys, 1e150) - constants.a)
+        # The first few runs only place the centre, which must not depend on the others.
+        pilot, rest = np.split(exponents, [min(32, ys.size // 4)])
+        alive = pilot[np.isfinite(pilot)]
+        tally = MgfTally(guess_centre(alive) if alive.size else 0.0)
+        tally.add(rest)
+        each, ceiling = level / (2 * ks.size), constants.eta * (highest - constants.a)
+        rows.append((tally.estimate, tally.lower(each), tally.upper(each, ceiling)))
+    return Moments(ks, *np.array(rows).T) if rows else None
+
+
+def simulate_runs(
+    process: Process, constants: Constants, highest: float, settings: Settings
+) -> Trajectories:
+    """Runs in lockstep, so that memory does not grow with the number of steps."""
+    budget = process.step_budget // 5
+    wanted = min(settings.horizon, settings.steps or settings.horizon)
+    runs = settings.runs or int(np.clip(budget // max(wanted, 1), 200, 4000))
+    steps = min(wanted, settings.steps or max(budget // runs, 1))
+    blocks = [
+        _Block(process, len(part), stream(settings.seed, "runs", index))
+        for index, part in enumerate(np.array_split(np.arange(runs), min(_BLOCKS, runs)))
+    ]
+    ks = checkpoints(steps)
+    shown = []
+
+    def columns() -> Iterator[Floats]:
+        stride = max(_STEPS_A_CALL // math.ceil(runs / len(blocks)), 1)
+        for before, k in zip((0, *ks.tolist()), ks.tolist(), strict=False):
+            announce("Simulating whole runs", before, steps)
+            for until in (*range(before + stride, k, stride), k):
+                advance = partial(_Block.advance, until=until, level=constants.b)
+                if (until - before) * runs > 100_000:
+                    run_all(process, advance, blocks, None)
+                else:
+                    for block in blocks:
+                        advance(block)
+            ys = np.concatenate([process.potential(block.states) for block in blocks])
+            stopped = np.concatenate([block.k for block in blocks])
+            shown.append((stopped[:PATHS].copy(), ys[:PATHS].copy()))
+            yield np.where(stopped == k, ys, -math.inf)
+
+    moments = measure_moments(ks, columns(), constants, highest, settings.level)
+    hits = sum(int((process.potential(block.states) >= constants.b).sum()) for block in blocks)
+    times, values = (np.array(part).T for part in zip(*shown, strict=True))
+    return Trajectories(runs, steps, hits, tuple(zip(times, values, strict=True)), moments)
+
+
+class _Block:
+    """Some runs with a random stream of their own."""
+
+    def __init__(self, process: Process, runs: int, rng: np.random.Generator) -> None:
+        self._process, self._rng = process, rng
+        self.states = process.start(runs, rng)
+        self.k = np.zeros(runs, np.int64)
+
+    def advance(self, until: int, level: float) -> None:
+        self.states, self.k = self._process.advance(self.states, self.k, until, level, self._rng)
