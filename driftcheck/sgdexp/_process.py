@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from driftcheck.drift._process import Process
+from driftcheck.drift import Process, formula_process
 from driftcheck.sgdexp import _quadrature
 from driftcheck.sgdexp._kernels import LONGEST_SIGNAL, Floats, Steps
 from driftcheck.sgdexp._setting import Setting
@@ -35,6 +35,8 @@ def error_process(setting: Setting) -> Process:
 
 
 class _ErrorProcess(Process):
+    floor = 0.0
+
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
         self.name = (
@@ -42,6 +44,11 @@ class _ErrorProcess(Process):
             f"d = {setting.d}, p = {setting.p:g})"
         )
         self._engine = Engine(setting)
+        self.step_cost = self._engine.step_cost
+
+    @property
+    def step_budget(self) -> int:
+        return int(1e10 / self.step_cost)
 
     def start(self, runs: int, rng: Generator) -> Floats:
         return self._engine.start(runs)
@@ -105,15 +112,23 @@ class _ErrorProcess(Process):
             "worst",
         ):
             return None
-        from driftcheck.drift import formula_process
-
-        noises = [f"s ~ choice(1, {setting.p!r}, -1, 1 - {setting.p!r})"]
+        noises = [f"s ~ choice([1, -1], [{setting.p!r}, 1 - {setting.p!r}])"]
         moved = "abs(y + s)"
         if setting.d > 1:
             noises.append(f"q ~ beta(1/2, {setting.d - 1}/2)")
             moved = "sqrt((y + s*sqrt(q))^2 + 1 - q)"
         step = f"sqrt(1 + {setting.m!r}^2) * {moved}"
         return formula_process(step, noises, start=setting.norm, name="|u|"), math.sqrt(b)
+
+    def describe(self, state: Floats) -> str:
+        text = f"Y = {state[0]:.12g}"
+        if state.size == 1:
+            return text
+        if np.array_equal(state[2:], state[1] * self._engine.direction):
+            return f"{text}, x_k = 0"
+        u = np.array2string(state[2:], precision=4, threshold=6, separator=", ")
+        name = "u (along x, across)" if self.setting.measurements == "sphere" else "u"
+        return f"{text}, lam^k |x| / G = {state[1]:.4g}, {name} = {u}"
 
     def _probed_directions(self) -> Floats:
         signal = self._engine.direction

@@ -21,7 +21,7 @@ from driftcheck.sgdexp._setting import Setting
 MAX_STEPS = 10**15
 MAX_RECORDS = 50_000_000
 MAX_FULL_DIMENSION = 10_000_000
-_STEPS_A_CALL = 4_000_000  # about a tenth of a second of the cheapest dense step, or less
+_NANOSECONDS_A_CALL = 1e8
 _NUMBERS_A_BLOCK = 1_000_000
 
 
@@ -169,8 +169,9 @@ class Engine:
         reduced = self.law in (_kernels.RADIAL, _kernels.PLANE)
         self.direction = np.array([1.0, 0.0]) if reduced else _signal_direction(setting.d)
         self._row_size = setting.d if self.law in (_kernels.SPHERE, _kernels.RADEMACHER) else 0
-        cost = 1 + self._row_size // (4 if self.law == _kernels.SPHERE else 40)
-        self._budget = max(_STEPS_A_CALL // cost, 1)
+        self.step_cost = 25.0 if self.law == _kernels.RADIAL else 50.0  # rough nanoseconds
+        self.step_cost += self._row_size * (10 if self.law == _kernels.SPHERE else 1.5)
+        self._budget = max(int(_NANOSECONDS_A_CALL / self.step_cost), 1)
         self.abandoned = threading.Event()
 
     def states(self, y: float, lengths: Floats, errors: Floats) -> Floats:

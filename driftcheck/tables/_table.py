@@ -171,6 +171,10 @@ class Table:
             raise unknown_column(name, self.columns, self.name)
         return index
 
+    def is_named(self, column: int) -> bool:
+        """Whether the header gives this column a name."""
+        return column < len(self.columns) and bool(self._written[column])
+
     def where(self, line: int, column: int) -> str:
         """The place of a cell, for a message."""
         return f"{self.name}, line {line}, {self._title(column)}"
@@ -335,7 +339,7 @@ class Table:
         self._unreadable.setdefault(column, _Tally(example=shown)).add(line)
 
     def _title(self, column: int) -> str:
-        named = column < len(self.columns) and self._written[column]
+        named = self.is_named(column)
         return f"column {self.columns[column]!r}" if named else f"column {column + 1}"
 
 

@@ -96,7 +96,7 @@ def test_one_step_reveals_a_beta_coordinate(d):
 
 @pytest.mark.parametrize("measurements", MEASUREMENTS)
 def test_peaks_and_hits_agree_with_the_whole_path(measurements, monkeypatch):
-    monkeypatch.setattr(_simulation, "_STEPS_A_CALL", 7)  # resume again and again
+    monkeypatch.setattr(_simulation, "_NANOSECONDS_A_CALL", 400)  # resume again and again
     setting, levels = small(measurements=measurements), [1, 9, 9.01, 30, 1e9]
     options = {"runs": 20, "levels": levels}
     whole = simulate(setting, 60, checkpoints=range(61), **options)

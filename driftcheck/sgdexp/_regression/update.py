@@ -154,19 +154,24 @@ def follow(
     width, rank = rows.shape[1], len(x) - 1
     scaled = np.empty(width)
     whitened = np.empty(rank) if len(matrix) else scaled
+    aligned = np.zeros(width) if len(matrix) else x
     for i in range(len(rows)):
         _prefetch_row(rows, min(i + _ROWS_AHEAD, len(rows) - 1))
         inner, norm = 0.0, 0.0
         for j in range(width):
-            scaled[j] = (rows[i, j] - center[j]) * inverse_scale[j]
-        for k in range(len(matrix)):
-            total = 0.0
-            for j in range(width):
-                total += matrix[k, j] * scaled[j]
-            whitened[k] = total
-        for k in range(rank):
-            inner += x[k] * whitened[k]
-            norm += whitened[k] * whitened[k]
+            value = (rows[i, j] - center[j]) * inverse_scale[j]
+            scaled[j] = value
+            inner += aligned[j] * value
+            norm += value * value
+        if len(matrix) and norm < math.inf:
+            inner, norm = 0.0, 0.0
+            for k in range(rank):
+                value = 0.0
+                for j in range(width):
+                    value += matrix[k, j] * scaled[j]
+                whitened[k] = value
+                inner += x[k] * value
+                norm += value * value
         if not norm < math.inf:
             for j in range(width):
                 if not abs(rows[i, j]) < math.inf:

@@ -17,7 +17,6 @@ from typing import TYPE_CHECKING, Any
 from driftcheck._progress import announce
 from driftcheck.errors import InputError, require_integer
 from driftcheck.findings import Finding, Result, Verdict
-from driftcheck.sgdexp._paper import admissible
 from driftcheck.sgdexp._sweep._grid import Cell, Grid
 from driftcheck.sgdexp._sweep._store import Store, Tally
 from driftcheck.sgdexp._sweep._workers import Runner, runner
@@ -223,6 +222,8 @@ def _problem(cell: Cell) -> Problem:
 
 
 def _outcome(grid: Grid, cell: Cell, tally: Tally, failure_bound: float | None) -> Outcome:
+    from driftcheck.sgdexp._paper import admissible  # slow to load, and no worker needs it
+
     setting = cell.setting
     low, high = failure_interval(tally.failures, grid.runs, _LEVEL)
     return Outcome(
