@@ -18,31 +18,46 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from driftcheck.sgdexp._audit import Verification, verify
+    from driftcheck.sgdexp._experiments import Reproduction, reproduce
     from driftcheck.sgdexp._process import error_process
+    from driftcheck.sgdexp._regression.diagnostics import FitWarning
+    from driftcheck.sgdexp._regression.estimator import SGDExpRegressor
+    from driftcheck.sgdexp._regression.fitting import FitResult, fit
+    from driftcheck.sgdexp._regression.predicting import PredictResult, predict
     from driftcheck.sgdexp._setting import Setting
     from driftcheck.sgdexp._simulation import Runs, simulate
+    from driftcheck.sgdexp._sweep import Sweep, sweep
+    from driftcheck.sgdexp._tuning import Tuning, recheck_certificate, tune
+
+__all__ = [
+    "FitResult", "FitWarning", "PredictResult", "Reproduction", "Runs", "SGDExpRegressor",
+    "Setting", "Sweep", "Tuning", "Verification", "error_process", "fit", "predict",
+    "recheck_certificate", "reproduce", "simulate", "sweep", "tune", "verify",
+]  # fmt: skip
 
 # Each name is imported when first used: together they load numba, z3 and scikit-learn.
 _HOMES = {
-    "Setting": "_setting",
-    "Runs": "_simulation",
-    "simulate": "_simulation",
-    "error_process": "_process",
-    "SGDExpRegressor": "_regression",
-    "fit": "_regression",
-    "Reproduction": "_experiments",
-    "reproduce": "_experiments",
-    "Tuning": "_tuning",
-    "tune": "_tuning",
-    "recheck_certificate": "_tuning",
-    "Sweep": "_sweep",
-    "sweep": "_sweep",
-    "Verification": "_audit",
-    "verify": "_audit",
+    "_audit": ("Verification", "verify"),
+    "_experiments": ("Reproduction", "reproduce"),
+    "_process": ("error_process",),
+    "_regression.diagnostics": ("FitWarning",),
+    "_regression.estimator": ("SGDExpRegressor",),
+    "_regression.fitting": ("FitResult", "fit"),
+    "_regression.predicting": ("PredictResult", "predict"),
+    "_setting": ("Setting",),
+    "_simulation": ("Runs", "simulate"),
+    "_sweep": ("Sweep", "sweep"),
+    "_tuning": ("Tuning", "recheck_certificate", "tune"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
