@@ -108,7 +108,9 @@ def check(
     """
     loaded = _as_loaded(process, noise, start, potential)
     asked = {"b": b, "a": a, "eta": eta, "rho": rho, "D": D, "max_jump": max_jump}
-    asked = {name: value for name, value in {**asked, "horizon": horizon}.items() if value is not None}
+    asked = {
+        name: value for name, value in {**asked, "horizon": horizon}.items() if value is not None
+    }
     options: dict[str, Any] = {**(loaded.settings if loaded else {}), **asked}
     if "b" not in options:
         raise InputError("b is missing: give the level whose hitting time is wanted (--b)")

@@ -13,8 +13,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from driftcheck.drift._constants import Exact, log_of, round_up
 from driftcheck.drift._bernstein import expected_slack
+from driftcheck.drift._constants import Exact, log_of, round_up
 from driftcheck.drift._process import Floats
 from driftcheck.drift._tails import Tail, heavy_tail
 
@@ -151,7 +151,10 @@ class SampleTable:
         ordered = np.sort(increments)
         # The groups shrink towards the top, where exp(eta x) changes fastest.
         ranks = np.concatenate(
-            (np.linspace(0, ordered.size, _POINTS // 2), np.geomspace(1, ordered.size, _POINTS // 2))
+            (
+                np.linspace(0, ordered.size, _POINTS // 2),
+                np.geomspace(1, ordered.size, _POINTS // 2),
+            )
         )
         edges = np.sort(ordered.size - np.round(ranks).astype(int))
         sizes = np.diff(edges)

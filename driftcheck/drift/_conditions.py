@@ -45,7 +45,12 @@ class Examination:
 def finding(condition: str, verdict: Verdict, method: str, reason: str) -> Finding:
     statement, latex = _STATEMENTS[condition]
     return Finding(
-        id=condition, statement=statement, latex=latex, verdict=verdict, method=method, reason=reason
+        id=condition,
+        statement=statement,
+        latex=latex,
+        verdict=verdict,
+        method=method,
+        reason=reason,
     )
 
 
@@ -54,16 +59,28 @@ def check_starts(ys: Floats, a: Fraction | None, b: Fraction, level: float) -> F
     end, name = (b, "b") if a is None else (a, "a")
     outside = ys[(ys < 0) | (ys >= float(end))]
     region = f"[0, {name}) = [0, {float(end):.6g})"
-    method = f"{ys.size:,} starts"
+    held = replace(
+        finding(
+            "C0", Verdict.SUPPORTED, f"{ys.size:,} starts", f"Y_0 = {ys[0]:.6g} is in {region}."
+        ),
+        bound=None if a is None else float(a),
+        estimate=float(ys.max()),
+    )
     if outside.size:
-        failed = finding("C0", Verdict.VIOLATED, method, f"Y_0 = {outside[0]:.6g} is not in {region}.")
-        return replace(failed, counterexample={"y": as_text(float(outside[0])), "k": "0"})
+        return replace(
+            held,
+            verdict=Verdict.VIOLATED,
+            reason=f"Y_0 = {outside[0]:.6g} is not in {region}.",
+            counterexample={"y": as_text(float(outside[0])), "k": "0"},
+        )
     if (ys == ys[0]).all():
-        return finding("C0", Verdict.SUPPORTED, method, f"Y_0 = {ys[0]:.6g} is in {region}.")
+        return replace(held, assumes=("every run starts at this same value of Y",))
     unseen = -math.expm1(math.log(level) / ys.size)
-    reason = f"Every start was in [{ys.min():.6g}, {ys.max():.6g}], inside {region}."
-    assumes = (f"no rare start lies outside; a share of up to {unseen:.2g} could go unseen",)
-    return replace(finding("C0", Verdict.SUPPORTED, method, reason), assumes=assumes)
+    return replace(
+        held,
+        reason=f"Every start was in [{ys.min():.6g}, {ys.max():.6g}], inside {region}.",
+        assumes=(f"no rare start lies outside; a share of up to {unseen:.2g} could go unseen",),
+    )
 
 
 def smallest_limit(condition: str, evidence: Evidence | None) -> Fraction | None:
@@ -102,7 +119,9 @@ def judge(condition: str, constants: Exact, evidence: Sequence[Evidence]) -> Fin
     if {Verdict.SUPPORTED, Verdict.VIOLATED} <= set(verdicts):
         verdict = Verdict.UNDECIDED
         reason = f"The methods disagree. {reason} Another --seed would tell chance from error."
-    return with_evidence(finding(condition, verdict, lead.description, reason), lead, evidence, limit)
+    return with_evidence(
+        finding(condition, verdict, lead.description, reason), lead, evidence, limit
+    )
 
 
 def with_evidence(
@@ -166,7 +185,9 @@ def explain_no_limit(
         )
     if lead.witness is not None and not eta_given:
         reason += " A smaller eta could only give a vacuous bound."
-    return with_evidence(finding(condition, verdict, lead.description, reason), lead, evidence, None)
+    return with_evidence(
+        finding(condition, verdict, lead.description, reason), lead, evidence, None
+    )
 
 
 def place(reading: Reading) -> str:

@@ -162,7 +162,9 @@ def judge_hitting(
         method = f"{inherited.method}; the truth by {truth.method}"
         outcome = replace(inherited, method=method, reason="It follows from (C0) to (C2).")
     elif log_bound >= 0:
-        outcome = replace(outcome, verdict=Verdict.SUPPORTED, reason=f"It holds trivially.{unbacked}")
+        outcome = replace(
+            outcome, verdict=Verdict.SUPPORTED, reason=f"It holds trivially.{unbacked}"
+        )
     elif high <= log_bound:
         reason = f"The true probability is below the bound.{unbacked}"
         outcome = replace(outcome, verdict=Verdict.SUPPORTED, reason=reason, assumes=truth.assumes)

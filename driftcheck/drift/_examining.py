@@ -101,7 +101,9 @@ class _Examiner:
 
     def _start(self, constants: Exact) -> Finding:
         if self.formula is not None and (proved := prove_start(self.formula, constants)):
-            return proved
+            return replace(
+                proved, bound=constants.as_floats()["a"], estimate=self.atlas.highest_start
+            )
         rng, count = stream(self.settings.seed, "C0"), len(self.atlas.start_ys)
         ys = self.atlas.process.potential(self.atlas.process.start(count, rng))
         return check_starts(ys, constants.a, constants.b, self.settings.level)

@@ -11,9 +11,9 @@ import numpy as np
 
 from driftcheck._parallel import map_threads, stream
 from driftcheck._progress import announce
+from driftcheck.drift._bernstein import MgfTally, guess_centre
 from driftcheck.drift._evidence import Evidence, Reading, Settings
 from driftcheck.drift._exploring import Probe
-from driftcheck.drift._bernstein import MgfTally, guess_centre
 from driftcheck.drift._probing import Atlas, Region, distinct, search, worst_of
 from driftcheck.drift._process import Floats, Process
 from driftcheck.drift._python_process import PythonProcess
@@ -106,7 +106,9 @@ class _Draws:
         # The draws are differences of rounded floats.
         rounding = 1e-12 * (abs(probe.y) + min(abs(limits[0]), abs(limits[1]), 1e300))
         pilot = np.concatenate(list(self._draw(_PILOT))) + self._offset
-        self.tally = MgfTally(guess_centre(eta * pilot), eta * (limits[0] - rounding + self._offset))
+        self.tally = MgfTally(
+            guess_centre(eta * pilot), eta * (limits[0] - rounding + self._offset)
+        )
         self.tail = Tail(probe.y, self._offset, limits[1])
         self.tail.add(pilot)
 

@@ -90,7 +90,9 @@ class _Solver:
         rest, total = [each for each in noises if each is not noise], sp.S.Zero
         for value, chance in noise.law.atoms() or ():
             this = {noise.symbol: sp.S(value).subs(drawn)}
-            total += sp.S(chance).subs(drawn) * self.expect(step.subs(this), rest, {**drawn, **this})
+            total += sp.S(chance).subs(drawn) * self.expect(
+                step.subs(this), rest, {**drawn, **this}
+            )
         return total
 
     def _head_and_tail(self, step: Expr, noises: Sequence[Noise], drawn: Values) -> Expr:
@@ -149,7 +151,9 @@ class _Solver:
                 return sp.exp(t * mean + t**2 * variance / 2)
 
             def below(t: Expr, u: Expr) -> Expr:
-                return whole(t) * (1 + sp.erf((u - mean - t * variance) / sp.sqrt(2 * variance))) / 2
+                return (
+                    whole(t) * (1 + sp.erf((u - mean - t * variance) / sp.sqrt(2 * variance))) / 2
+                )
 
             return below, whole
         if names == ["uniform"]:
