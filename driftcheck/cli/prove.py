@@ -1,2 +1,108 @@
-def command() -> None:
-    raise NotImplementedError
+from __future__ import annotations
+
+import os
+from typing import Annotated
+
+from typer import Argument, Option
+
+from driftcheck.cli._shared import Json, Out, run
+from driftcheck.errors import InputError, suggestion
+from driftcheck.findings import Result
+
+# A claim may start with a minus sign, so unknown options reach `_the_claim`.
+CONTEXT_SETTINGS = {"ignore_unknown_options": True}
+_OPTIONS = ("assume", "integer", "define", "sharpest", "only", "timeout", "json", "out", "help")
+
+
+def command(
+    claim: Annotated[
+        list[str],
+        Argument(metavar="CLAIM|FILE", help="An inequality in quotes, or a TOML claim file."),
+    ],
+    assume: Annotated[
+        list[str] | None, Option(metavar="CONDITION", help="An assumption. Repeat it for more.")
+    ] = None,
+    integer: Annotated[
+        list[str] | None, Option(metavar="NAMES", help="Variables that are whole numbers.")
+    ] = None,
+    define: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=FORMULA", help="A definition. With a file, it replaces the file's."),
+    ] = None,
+    sharpest: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="Find the value of this constant at which the claim turns false."
+        ),
+    ] = None,
+    only: Annotated[
+        list[str] | None,
+        Option(metavar="ID", help="Decide only this claim of a file, and what it depends on."),
+    ] = None,
+    timeout: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="CPU time for each claim. By default the file's, or 20."),
+    ] = None,
+    as_json: Json = False,
+    out: Out = None,
+) -> None:
+    """Prove an inequality, or find a counterexample or its best constant.
+
+    --out also saves SMT-LIB for algebraic proofs, and report.json for `driftcheck recheck`.
+
+    \b
+    Examples:
+      driftcheck prove "1 + x >= exp(2*x/3)" --assume "0 < x < 1"
+      driftcheck prove "1 + x >= exp(K*x)" --assume "0 < x <= 1" --sharpest K
+      driftcheck prove "1/4 <= (1 - 1/n)^n < exp(-1)" --assume "n >= 2" --integer n
+      driftcheck prove claims.toml --out checked
+    """
+
+    def compute() -> Result:
+        from driftcheck.proof import load, prove
+        from driftcheck.proof._format import formulas_by_name
+
+        text = _the_claim(claim)
+        if not _is_path(text):
+            if only:
+                raise InputError("--only picks claims from a file, and this is a formula")
+            return prove(
+                text,
+                assume=assume,
+                integer=integer,
+                define=define or (),
+                sharpest=sharpest,
+                timeout=timeout,
+            )
+        if assume or integer:
+            raise InputError(f"--assume and --integer go with a formula. Put them in {text}")
+        claims = load(text)
+        if define:
+            claims = claims.redefine(**formulas_by_name("--define", define))
+        return claims.decide(only or None, timeout=timeout, sharpest=sharpest or True)
+
+    run(compute, as_json=as_json, out=out)
+
+
+def _the_claim(words: list[str]) -> str:
+    for word in words:
+        if (
+            word.startswith("--")
+            and (name := word[2:].partition("=")[0]).replace("-", "").isalpha()
+        ):
+            hint = suggestion(f"--{name}", [f"--{option}" for option in _OPTIONS])
+            raise InputError(f"no such option: --{name}. {hint}")
+    if len(words) > 1:
+        raise InputError(
+            f"expected one claim or file, and got {len(words)}: {', '.join(map(repr, words[:5]))}. "
+            "Put the claim in quotes, and --assume before each assumption"
+        )
+    return words[0]
+
+
+def _is_path(text: str) -> bool:
+    if text.lower().endswith(".json"):
+        raise InputError(
+            f"claim files are TOML. To check a saved result: driftcheck recheck {text}"
+        )
+    return text.lower().endswith(".toml") or (os.path.exists(text) and not {*"<>="} & {*text})

@@ -10,11 +10,15 @@ Examples
 (sqrt(y)/10 + 1, (Ne(x, 0), y >= 0))
 """
 
+from typing import TYPE_CHECKING, Any
+
 from driftcheck.formula._domain import domain
 from driftcheck.formula._formula import Call, Formula
 from driftcheck.formula._parser import parse, parse_call, parse_condition, parse_name
-from driftcheck.formula._sympy import from_sympy, symbol
 from driftcheck.formula._tree import Node
+
+if TYPE_CHECKING:
+    from driftcheck.formula._sympy import from_sympy, symbol
 
 __all__ = [
     "Call",
@@ -28,3 +32,12 @@ __all__ = [
     "parse_name",
     "symbol",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # sympy takes longer to import than most claims take to decide.
+    if name not in ("from_sympy", "symbol"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from driftcheck.formula import _sympy
+
+    return getattr(_sympy, name)

@@ -10,11 +10,26 @@ from fractions import Fraction
 from functools import cache
 
 from driftcheck.formula import Node, parse, parse_condition
-from driftcheck.proof._cases import fresh_variable
-from driftcheck.proof._plans import Goal, Plan, shown
-from driftcheck.proof._terms import (
-    HALF, ZERO, add, compare, div, exponent_of, linear, log, mul, neg, power, replace, roots,
-    standard, sub, transcendentals, variable,
+from driftcheck.proof._engine.cases import fresh_variable
+from driftcheck.proof._engine.plans import Goal, Plan, shown
+from driftcheck.proof._engine.terms import (
+    HALF,
+    ZERO,
+    add,
+    compare,
+    div,
+    exponent_of,
+    linear,
+    log,
+    mul,
+    neg,
+    power,
+    replace,
+    roots,
+    standard,
+    sub,
+    transcendentals,
+    variable,
 )  # fmt: skip
 
 _HOLE = variable("?")
@@ -53,7 +68,13 @@ def take_logarithms(goal: Goal) -> Iterator[Plan]:
     """a*exp(u) against the rest, for each u that is not shared by powers of one exponential."""
     groups = by_exponent(goal.left)
     for exponent in sorted(set(groups) - {ZERO}, key=lambda u: (-u.size, repr(u)))[:3]:
-        rest = add(*(mul(a, Node("exp", u)) if u != ZERO else a for u, a in groups.items() if u != exponent))
+        rest = add(
+            *(
+                mul(a, Node("exp", u)) if u != ZERO else a
+                for u, a in groups.items()
+                if u != exponent
+            )
+        )
         for side, tests, needed in _opposed(goal, groups[exponent], rest):
             gap = sub(add(exponent, log(mul(side, groups[exponent]))), log(mul(-side, rest)))
             main = Goal(goal.region.where(*tests), compare(mul(side, gap), goal.condition.op))
@@ -118,7 +139,11 @@ def rational_bounds(function: str, side: int) -> list[tuple[Node, Node]]:
         rows += [geometric(n) for n in (1, 3, 5)]
     else:
         near = "u >= 1" if side > 0 else "0 < u <= 1"
-        above = ["u - 1", "(u - 1)*(u + 5)/(4*u + 2)", "(u - 1)*(u^2 + 19*u + 10)/(9*u^2 + 18*u + 3)"]
+        above = [
+            "u - 1",
+            "(u - 1)*(u + 5)/(4*u + 2)",
+            "(u - 1)*(u^2 + 19*u + 10)/(9*u^2 + 18*u + 3)",
+        ]
         always = [f"-({text.replace('u', '(1/u)')})" for text in above] if side > 0 else above
         rows = [("u > 0", always[0]), (near, "2*(u - 1)/(u + 1)"), ("u > 0", always[1])]
         rows += [(near, "3*(u^2 - 1)/(u^2 + 4*u + 1)"), ("u > 0", always[2])]
@@ -137,10 +162,16 @@ def replace_by_bounds(goal: Goal) -> Iterator[Plan]:
         for test, bound in rational_bounds(part.op, side):
             weaker = add(mul(line[0], bound.substitute(values)), line[1])
             wanted = standard(compare(weaker, goal.condition.op))
-            if offered < 2 and not area.seems_false(wanted) and area.implies(test.substitute(values)):
+            if (
+                offered < 2
+                and not area.seems_false(wanted)
+                and area.implies(test.substitute(values))
+            ):
                 goals = [Goal(area, compare(mul(side, line[0]), ">=")), Goal(area, wanted)]
                 text = f"{part.op}(u) {'>=' if side > 0 else '<='} {shown(bound)}"
-                yield Plan("rational bounds", f"{text} for u = {shown(part.args[0])}", goals, 1 + offered)
+                yield Plan(
+                    "rational bounds", f"{text} for u = {shown(part.args[0])}", goals, 1 + offered
+                )
                 offered += 1
 
 
@@ -178,8 +209,13 @@ def _changed(goal: Goal, name: str, value: Node) -> Goal | None:
         back = inverse.substitute({new.value: value})
         if area.defines(back) and area.algebra.simplify(sub(back, variable(name))) == ZERO:
             limits = [
-                next((test for test in tests if area.implies(test.substitute({new.value: value}))), Node("and"))
-                for edge, ops in itertools.product((Fraction(0), Fraction(1)), ((">", ">="), ("<", "<=")))
+                next(
+                    (test for test in tests if area.implies(test.substitute({new.value: value}))),
+                    Node("and"),
+                )
+                for edge, ops in itertools.product(
+                    (Fraction(0), Fraction(1)), ((">", ">="), ("<", "<="))
+                )
                 for tests in [[compare(new, op, edge) for op in ops]]
             ]
             changed = goal.at(name, inverse, *limits)

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from driftcheck.formula import Node
-from driftcheck.proof._intervals import End, Enclosures, between, plus, times
-from driftcheck.proof._region import Region
-from driftcheck.proof._sampling import simplest
-from driftcheck.proof._taylor import TaylorForms
-from driftcheck.proof._terms import derivative, is_plain
+from driftcheck.proof._engine.intervals import Enclosures, End, between, plus, times
+from driftcheck.proof._engine.region import Region
+from driftcheck.proof._engine.sampling import simplest
+from driftcheck.proof._engine.taylor import TaylorForms
+from driftcheck.proof._engine.terms import derivative, is_plain
 
 Box = dict[str, tuple[End, End]]
 
@@ -59,7 +59,10 @@ def cover(region: Region, condition: Node, budget: int, tick: Callable[[], None]
             broken = [fact for fact in facts if at_middle.verdict(fact) is False]
             if not broken and all(middle[name].denominator == 1 for name in region.integers):
                 return Covering(count, middle)
-            weights = {name: _relative_width(*box[name]) for name in left.names.union(*(fact.names for fact in broken))}
+            weights = {
+                name: _relative_width(*box[name])
+                for name in left.names.union(*(fact.names for fact in broken))
+            }
         name = max(sorted(weights), key=weights.__getitem__)
         low, high = box[name]
         if count >= budget or depth >= max_depth or low == high:

@@ -12,18 +12,20 @@ from fractions import Fraction
 
 from driftcheck.findings import Verdict
 from driftcheck.formula import Node, domain
-from driftcheck.proof._decide import Contradiction, Decision
-from driftcheck.proof._exact import Point, Truth, truth
-from driftcheck.proof._problem import Problem, Threshold
-from driftcheck.proof._prover import OutOfTime
-from driftcheck.proof._sampling import roundest, simplest
+from driftcheck.proof._engine.decide import Contradiction, Decision
+from driftcheck.proof._engine.exact import Point, Truth, truth
+from driftcheck.proof._engine.problem import Problem, Threshold, refuted
+from driftcheck.proof._engine.prover import OutOfTime
+from driftcheck.proof._engine.sampling import roundest, simplest
 
 _RELATIVE_WIDTH, _ABSOLUTE_WIDTH = Fraction(4, 10**7), Fraction(1, 10**30)
 
 
-def find_threshold(problem: Problem, name: str, start: Fraction | None, seconds: float) -> Threshold:
+def find_threshold(
+    problem: Problem, name: str, start: Fraction | None, seconds: float
+) -> Threshold:
     """Search outwards from `start`, the stated value of the constant, if there is one."""
-    search = _Bisection(problem, name, time.monotonic() + seconds)
+    search = _Bisection(problem, name, time.process_time() + seconds)
     try:
         return search.run(start)
     except OutOfTime:
@@ -44,8 +46,8 @@ class _Bisection:
         self._unrefuted: list[Fraction] = []
 
     def partial(self, trouble: str) -> Threshold:
-        witness = self._witnesses[-1] if self._witnesses else None
-        return Threshold(refuted_at=self._false, witness=witness, trouble=trouble)
+        refutation = refuted(self._witnesses[-1]) if self._witnesses else None
+        return Threshold(refuted_at=self._false, refutation=refutation, trouble=trouble)
 
     def run(self, start: Fraction | None) -> Threshold:
         probes = self._probes(start or Fraction(1))
@@ -118,7 +120,7 @@ class _Bisection:
         wider = [v for v in self._unrefuted if abs(v - false) > 1000 * abs(last - false)]
         values = [*[simple] * exact, last, *wider[-1:]]
         for index, value in enumerate(values):
-            now = time.monotonic()
+            now = time.process_time()
             share = 1 if index == len(values) - 1 else 0.75 if value == last else 0.4
             problem = self._problem.fixing(self._name, value)
             outcome = Decision(problem, now + share * (self._deadline - now)).settle()
@@ -129,5 +131,7 @@ class _Bisection:
             if outcome.verdict is Verdict.PROVED:
                 narrow = is_narrow(value, false, self._whole) or value == simple
                 trouble = None if narrow else "Nearer to the threshold, no proof was found in time."
-                return Threshold(value, false, outcome, self._witnesses[-1], trouble)
-        return self.partial(f"No witness was found at {self._name} = {float(last):.8g}, but no proof either.")
+                return Threshold(value, false, outcome, refuted(self._witnesses[-1]), trouble)
+        return self.partial(
+            f"No witness was found at {self._name} = {float(last):.8g}, but no proof either."
+        )

@@ -15,14 +15,24 @@ from typing import NamedTuple
 import numpy as np
 
 from driftcheck.formula import Node, domain
-from driftcheck.proof._intervals import Enclosures
-from driftcheck.proof._limits import limit
-from driftcheck.proof._plans import Goal, Plan, shown
-from driftcheck.proof._region import Region, region
-from driftcheck.proof._rewriting import by_exponent, factors_of, in_terms_of, summands
-from driftcheck.proof._sampling import roundest
-from driftcheck.proof._terms import (
-    add, compare, derivative, div, exp, exponent_of, mul, neg, sub, term, transcendentals,
+from driftcheck.proof._engine.intervals import Enclosures
+from driftcheck.proof._engine.limits import limit
+from driftcheck.proof._engine.plans import Goal, Plan, shown
+from driftcheck.proof._engine.region import Region, region
+from driftcheck.proof._engine.rewriting import by_exponent, factors_of, in_terms_of, summands
+from driftcheck.proof._engine.sampling import roundest
+from driftcheck.proof._engine.terms import (
+    add,
+    compare,
+    derivative,
+    div,
+    exp,
+    exponent_of,
+    mul,
+    neg,
+    sub,
+    term,
+    transcendentals,
     variable,
 )  # fmt: skip
 
@@ -128,7 +138,11 @@ class _Section:
                 return end
             approach = add(bounds[0].value, div(side, self.at))
         value = limit(others, self.form.substitute({self.name: approach}), self.name)
-        return self._value(bounds[0].value) if value is None and bounds else value and _End(value, False)
+        return (
+            self._value(bounds[0].value)
+            if value is None and bounds
+            else value and _End(value, False)
+        )
 
     def _plan(
         self, text: str, ends: list[_End], slopes: list[tuple[Region, Node]], cost: float = 1
@@ -155,7 +169,9 @@ class _Section:
             for each in [side] if side else [1, -1]:
                 if end := self._end(each):
                     text = f"{'rises' if each > 0 else 'falls'} with {self.name}"
-                    yield self._plan(text, [end], [(self._between(lower, upper), mul(each, self.slope))])
+                    yield self._plan(
+                        text, [end], [(self._between(lower, upper), mul(each, self.slope))]
+                    )
             return
         peers = map(variable, sorted(self.form.names - {self.name}))
         for anchor in dict.fromkeys([*_USUAL_ANCHORS, *peers, *self._turning_points()]):

@@ -8,26 +8,35 @@ from fractions import Fraction
 
 from driftcheck.findings import Verdict
 from driftcheck.formula import Formula, Node
-from driftcheck.proof._exact import Point, Truth, truth
+from driftcheck.proof._engine.exact import Point, Truth, truth
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A claim and its assumptions, with definitions written out. `hint` is a point to try."""
+    """A claim and its assumptions, with definitions written out. `hint` is a point to try.
+
+    A witness also gives values to `others`, the variables of the other links of a chain.
+    """
 
     claim: Node
     assumptions: tuple[Formula, ...] = ()
     integers: frozenset[str] = frozenset()
     hint: Mapping[str, Node] = field(default_factory=dict)
+    others: frozenset[str] = frozenset()
 
     @property
     def names(self) -> frozenset[str]:
-        return self.claim.names.union(*(each.names for each in self.assumptions))
+        return self.claim.names.union(self.others, *(each.names for each in self.assumptions))
 
     def fixing(self, name: str, value: Fraction) -> Problem:
         values = {name: Node.number(value)}
-        assumptions = (Formula(each.text, each.tree.substitute(values)) for each in self.assumptions)
-        return replace(self, claim=self.claim.substitute(values), assumptions=tuple(assumptions))
+        assumptions = (
+            Formula(each.text, each.tree.substitute(values)) for each in self.assumptions
+        )
+        claim = self.claim.substitute(values)
+        return replace(
+            self, claim=claim, assumptions=tuple(assumptions), others=self.others - {name}
+        )
 
     def admits(self, point: Point) -> bool:
         """Whether the point surely meets the assumptions, as they were written."""
@@ -44,12 +53,26 @@ class Problem:
 
 @dataclass(frozen=True)
 class Outcome:
+    """`printed` is the witness as text, and `sides` the values of the comparison that fails."""
+
     verdict: Verdict
     method: str
     reason: str | None = None
     witness: Point | None = None
     outline: tuple[str, ...] = ()
     smtlib: str | None = None
+    printed: Mapping[str, str] | None = None
+    sides: tuple[str, str] | None = None
+    undefined: bool = False
+
+
+def undecided(cause: str) -> Outcome:
+    advice = "A longer time limit, bounds on the variables, or smaller steps may settle it."
+    return Outcome(Verdict.UNDECIDED, "search", f"{cause}: no proof and no witness. {advice}")
+
+
+def refuted(witness: Point) -> Outcome:
+    return Outcome(Verdict.REFUTED, "witness in exact and ball arithmetic", witness=witness)
 
 
 @dataclass(frozen=True)
@@ -62,5 +85,5 @@ class Threshold:
     proved_at: Fraction | None = None
     refuted_at: Fraction | None = None
     proof: Outcome | None = None
-    witness: Point | None = None
+    refutation: Outcome | None = None
     trouble: str | None = None

@@ -11,10 +11,17 @@ from fractions import Fraction
 import numpy as np
 
 from driftcheck.formula import Node
-from driftcheck.proof._exact import Truth, Undefined, constant_sign, midpoint, truth, value_at
-from driftcheck.proof._floats import Estimates, Floats, Points
-from driftcheck.proof._intervals import Box
-from driftcheck.proof._terms import compare, div, linear, neg, roots, term
+from driftcheck.proof._engine.exact import (
+    Truth,
+    Undefined,
+    constant_sign,
+    midpoint,
+    truth,
+    value_at,
+)
+from driftcheck.proof._engine.floats import Estimates, Floats, Points
+from driftcheck.proof._engine.intervals import Box
+from driftcheck.proof._engine.terms import compare, div, linear, neg, roots, term
 
 _SIMPLE = np.array([0, 1, -1, 2, -2, 0.5, -0.5, 3, 0.25, 10, 0.1, 0.75])
 

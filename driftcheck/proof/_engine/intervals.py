@@ -13,7 +13,7 @@ from functools import lru_cache, reduce
 from flint import arb
 
 from driftcheck.formula import Node
-from driftcheck.proof._exact import ball
+from driftcheck.proof._engine.exact import ball
 
 Interval = tuple[arb, arb]
 End = Fraction | float  # a float only for an infinite end
@@ -196,7 +196,9 @@ class Enclosures:
                 if exponent is None:
                     self.smooth = False
                     return _general_power(a, self(node.args[1]))
-                self.smooth &= a[0] > 0 or (exponent.denominator == 1 and (exponent >= 0 or a[1] < 0))
+                self.smooth &= a[0] > 0 or (
+                    exponent.denominator == 1 and (exponent >= 0 or a[1] < 0)
+                )
                 return _power(a, exponent)
             case "sin" | "cos":
                 return _wave(op, a)

@@ -16,8 +16,21 @@ from typing import Any
 from flint import fmpq, fmpq_mpoly_ctx, fmpz
 
 from driftcheck.formula import Node
-from driftcheck.proof._terms import (
-    ONE, ZERO, add, div, exp, exponent_of, has_cases, is_modest, log, mul, neg, power, sub, term,
+from driftcheck.proof._engine.terms import (
+    ONE,
+    ZERO,
+    add,
+    div,
+    exp,
+    exponent_of,
+    has_cases,
+    is_modest,
+    log,
+    mul,
+    neg,
+    power,
+    sub,
+    term,
 )  # fmt: skip
 
 _MAX_MONOMIALS = 4000
@@ -246,7 +259,9 @@ class _Ring:
         parts = [self._value(arg) for arg in node.args]
         match node.op:
             case "+":
-                value = reduce(lambda a, b: self._lowest(a[0] * b[1] + b[0] * a[1], a[1] * b[1]), parts)
+                value = reduce(
+                    lambda a, b: self._lowest(a[0] * b[1] + b[0] * a[1], a[1] * b[1]), parts
+                )
             case "*" | "/":
                 parts[-1] = parts[-1][:: -1 if node.op == "/" else 1]
                 value = reduce(lambda a, b: self._lowest(a[0] * b[0], a[1] * b[1]), parts)

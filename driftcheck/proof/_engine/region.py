@@ -12,14 +12,24 @@ from typing import NamedTuple
 import numpy as np
 
 from driftcheck.formula import Node, domain
-from driftcheck.proof._algebra import Algebra, TooLarge
-from driftcheck.proof._exact import Truth, constant_sign, truth
-from driftcheck.proof._floats import Estimates
-from driftcheck.proof._intervals import End, Enclosures, rational_ends
-from driftcheck.proof._sampling import Sampler, roundest
-from driftcheck.proof._smt import Answer, solve
-from driftcheck.proof._terms import (
-    compare, div, is_transcendental, linear, mul, neg, power, roots, standard, sub, variable,
+from driftcheck.proof._engine.algebra import Algebra, TooLarge
+from driftcheck.proof._engine.exact import Truth, constant_sign, truth
+from driftcheck.proof._engine.floats import Estimates
+from driftcheck.proof._engine.intervals import Enclosures, End, rational_ends
+from driftcheck.proof._engine.sampling import Sampler, roundest
+from driftcheck.proof._engine.smt import Answer, Script, solve
+from driftcheck.proof._engine.terms import (
+    compare,
+    div,
+    is_transcendental,
+    linear,
+    mul,
+    neg,
+    power,
+    roots,
+    standard,
+    sub,
+    variable,
 )  # fmt: skip
 
 _QUICK_SECONDS = 0.15
@@ -78,7 +88,9 @@ class Region:
     def _lines(self, name: str) -> Iterator[tuple[int, Bound]]:
         """The bounds from facts in which the variable has a constant slope; side 1 is below."""
         for fact in self.facts:
-            line = fact.op in (">", ">=", "==") and name in fact.names and linear(fact.args[0], name)
+            line = (
+                fact.op in (">", ">=", "==") and name in fact.names and linear(fact.args[0], name)
+            )
             if line and not line[0].names and (side := constant_sign(line[0])):
                 bound = Bound(div(neg(line[1]), line[0]), fact.op == ">")
                 yield from [(side, bound), (-side, bound)][: 1 + (fact.op == "==")]
@@ -140,6 +152,9 @@ class Region:
         self, more: Iterable[Node], seconds: float, *, whole: bool = False, shuffle: int = 0
     ) -> Answer:
         """Ask z3 for a point with further standard facts; integers are real unless `whole`."""
+        return solve(self.script(more, whole=whole), seconds, shuffle)
+
+    def script(self, more: Iterable[Node], *, whole: bool) -> Script:
         facts = [*self.facts, *more]
         for name in sorted(self.integers):
             ends = zip((">=", "<="), self.box[name], strict=True)
@@ -151,7 +166,7 @@ class Region:
                 if isinstance(end, Fraction) and (not end or 1e-40 < abs(end) < 1e40):
                     outer = roundest(*sorted([end, end + side * slack * abs(end)]))
                     facts.append(compare(part, ">=" if side < 0 else "<=", outer))
-        return solve(facts, seconds, integers=self.integers if whole else None, shuffle=shuffle)
+        return Script(facts, self.integers if whole else None)
 
     def bounds(self, name: str) -> tuple[list[Bound], list[Bound]]:
         """Lower and upper bounds on a variable, without those that others seem to beat."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from driftcheck.formula import Node
-from driftcheck.proof._terms import standard
+from driftcheck.proof._engine.terms import standard
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]

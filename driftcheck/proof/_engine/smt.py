@@ -7,7 +7,10 @@ real point that meets the conditions is thus a model, and "unsat" shows that the
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+import threading
+import time
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
@@ -15,8 +18,16 @@ from functools import reduce
 import z3
 
 from driftcheck.formula import Formula, Node
-from driftcheck.proof._terms import (
-    HALF, ROUNDING, add, compare, exponent_of, mul, power, sub, term,
+from driftcheck.proof._engine.terms import (
+    HALF,
+    ROUNDING,
+    add,
+    compare,
+    exponent_of,
+    mul,
+    power,
+    sub,
+    term,
 )  # fmt: skip
 
 _MAX_MEGABYTES = 2000
@@ -35,28 +46,19 @@ class Answer:
     model: dict[str, Fraction]
 
 
-def solve(
-    conditions: Iterable[Node],
-    seconds: float,
-    *,
-    integers: Collection[str] | None = None,
-    shuffle: int = 0,
-) -> Answer:
-    """Whether the conditions can all hold; over the reals unless `integers` is given.
-
-    `shuffle` picks another order of the variables.
-    """
-    script = Script(conditions, integers)
+def solve(script: Script, seconds: float, shuffle: int = 0) -> Answer:
+    """Whether the script has a model. `shuffle` picks another order of the variables."""
     z3.set_param("memory_max_size", _MAX_MEGABYTES)
     if script.has_integers:
         solver = z3.Solver()
     else:
         options = {"shuffle_vars": True, "reorder": False, "seed": shuffle} if shuffle else {}
         solver = z3.With("qfnra-nlsat", **options).solver()
-    solver.set(timeout=max(1, int(1000 * seconds)), ctrl_c=False)
+    solver.set(ctrl_c=False)
     try:
         solver.from_string(script.text)
-        status = str(solver.check())
+        with _interrupted_after(seconds, solver):
+            status = str(solver.check())
     except z3.Z3Exception:
         status = "unknown"
     model = {}
@@ -65,6 +67,25 @@ def solve(
         values = {str(declared): found[declared] for declared in found.decls()}
         model = {name: _fraction(values.get(symbol)) for name, symbol in script.symbols.items()}
     return Answer(status, script.text, model)
+
+
+@contextmanager
+def _interrupted_after(seconds: float, solver: z3.Solver) -> Iterator[None]:
+    """z3's own time limit counts the clock, by which a busy machine would prove less."""
+    deadline, done = time.process_time() + seconds, threading.Event()
+
+    def watch() -> None:
+        while not done.wait(max(deadline - time.process_time(), 0.01)):
+            if time.process_time() > deadline:
+                solver.interrupt()
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        done.set()
+        watcher.join()
 
 
 def _fraction(value: z3.ExprRef | None) -> Fraction:
@@ -89,6 +110,8 @@ def _same_sign(a: Node, b: Node) -> Node:
 
 
 class Script:
+    """That the conditions all hold; over the reals if `integers` is None."""
+
     def __init__(self, conditions: Iterable[Node], integers: Collection[str] | None) -> None:
         self._integers = integers
         self._lines: list[str] = []

@@ -10,10 +10,10 @@ import numpy as np
 
 from driftcheck.errors import InputError
 from driftcheck.formula import Node
-from driftcheck.proof._floats import Estimates
-from driftcheck.proof._region import Region
-from driftcheck.proof._sampling import roundest, simplest
-from driftcheck.proof._terms import standard
+from driftcheck.proof._engine.floats import Estimates
+from driftcheck.proof._engine.region import Region
+from driftcheck.proof._engine.sampling import roundest, simplest
+from driftcheck.proof._engine.terms import standard
 
 Near = Mapping[str, Fraction]
 ExactPoint = dict[str, Node]
@@ -176,5 +176,7 @@ def _length(value: Fraction) -> int:
 def _rounded(value: Fraction, tolerance: Fraction, floor: int = 0) -> Fraction:
     room = tolerance * max(abs(value), floor)
     if 1e-2 < abs(value) < 10 or floor:
-        return simplest(value - room, value + room) if abs(value) < 10 else _rounded(value, tolerance)
+        return (
+            simplest(value - room, value + room) if abs(value) < 10 else _rounded(value, tolerance)
+        )
     return roundest(value - room, value + room)

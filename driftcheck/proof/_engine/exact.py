@@ -14,8 +14,8 @@ from flint import arb, ctx, fmpq, fmpz
 
 from driftcheck.errors import InputError
 from driftcheck.formula import Node
-from driftcheck.proof._algebra import Algebra, TooLarge
-from driftcheck.proof._terms import ZERO, sub
+from driftcheck.proof._engine.algebra import Algebra, TooLarge
+from driftcheck.proof._engine.terms import ZERO, sub
 
 Point = Mapping[str, Node]  # each value is a formula without variables
 Value = Any  # a Fraction, or an Arb ball
@@ -92,6 +92,17 @@ def value_at(tree: Node, point: Point, digits: int = 20) -> Value | None:
     return None
 
 
+def undefined_part(condition: Node, point: Point) -> Node | None:
+    """The part of a condition that has no value at the point."""
+    for bits in _BITS:
+        with precision(bits), suppress(_Blurred):
+            try:
+                _Evaluator(point, bits).holds(condition)
+            except Undefined as error:
+                return error.args[0]
+    return None
+
+
 def constant_sign(tree: Node) -> int | None:
     """1 or -1 if a term without variables is plainly positive or negative."""
     with precision(_BITS[0]), suppress(_Blurred, Undefined):
@@ -150,7 +161,9 @@ class _Evaluator:
             case (("if" | "min" | "max" | "abs"), _):
                 return self._resolved(self._branch(node))
             case "^", (base, power) if not isinstance(self.value(power), Fraction):
-                return Node("exp", Node("*", self._resolved(power), Node("log", self._resolved(base))))
+                return Node(
+                    "exp", Node("*", self._resolved(power), Node("log", self._resolved(base)))
+                )
         return Node(node.op, *map(self._resolved, node.args))
 
     def value(self, node: Node) -> Value:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from driftcheck.formula import Formula, Node
-from driftcheck.proof._region import Region, region
+from driftcheck.proof._engine.region import Region, region
 
 
 class Goal(NamedTuple):

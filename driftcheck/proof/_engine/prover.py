@@ -16,12 +16,12 @@ from typing import NamedTuple
 
 from driftcheck.errors import InputError
 from driftcheck.formula import Node
-from driftcheck.proof import _calculus, _cases, _rewriting
-from driftcheck.proof._algebra import TooLarge
-from driftcheck.proof._boxes import cover
-from driftcheck.proof._exact import Truth, truth
-from driftcheck.proof._plans import Goal, Plan, shown
-from driftcheck.proof._terms import ROUNDING, is_plain, standard, transcendentals
+from driftcheck.proof._engine import calculus, cases, rewriting
+from driftcheck.proof._engine.algebra import TooLarge
+from driftcheck.proof._engine.boxes import cover
+from driftcheck.proof._engine.exact import Truth, truth
+from driftcheck.proof._engine.plans import Goal, Plan, shown
+from driftcheck.proof._engine.terms import ROUNDING, is_plain, standard, transcendentals
 
 # Each round is a depth of search and an effort for the methods that close a goal.
 ROUNDS = ((0.5, 0), (1.5, 0), (2.5, 0), (4, 0), (1.5, 1), (6, 0), (4, 1), (9, 0), (1.5, 2), (7, 1),
@@ -71,12 +71,12 @@ class Prover:
         self._progress: dict[Goal, _Progress] = {}
 
     def tick(self) -> None:
-        if time.monotonic() > self.deadline:
+        if time.process_time() > self.deadline:
             raise OutOfTime
 
     def seconds(self, wanted: float) -> float:
         self.tick()
-        return min(wanted, self.deadline - time.monotonic())
+        return min(wanted, self.deadline - time.process_time())
 
     def show(self, goal: Goal, depth: float, effort: int) -> Step | None:
         self.tick()
@@ -173,24 +173,24 @@ def _seems_false(goal: Goal) -> bool:
 def _plans(goal: Goal) -> Iterator[Plan]:
     comparison = goal.condition.op != "or"
     makers: list[Callable[[Goal], Iterator[Plan]]] = [
-        _cases.use_equations,
-        partial(_cases.enumerate_integer, most=_FEW_VALUES),
-        *[_cases.split_pieces] * comparison,
-        *[_cases.split_factors] * comparison,
-        _cases.split_condition,
-        _cases.split_facts,
+        cases.use_equations,
+        partial(cases.enumerate_integer, most=_FEW_VALUES),
+        *[cases.split_pieces] * comparison,
+        *[cases.split_factors] * comparison,
+        cases.split_condition,
+        cases.split_facts,
     ]
     if goal.condition.op in (">", ">=") and is_plain(goal.left):
         makers += [
             _tighten,
-            _rewriting.drop_a_variable,
-            _rewriting.square,
-            _rewriting.take_logarithms,
-            _rewriting.replace_by_bounds,
-            _calculus.use_derivatives,
-            _rewriting.straighten,
+            rewriting.drop_a_variable,
+            rewriting.square,
+            rewriting.take_logarithms,
+            rewriting.replace_by_bounds,
+            calculus.use_derivatives,
+            rewriting.straighten,
         ]
-    makers += [partial(_cases.enumerate_integer, most=_MANY_VALUES), _cases.peel_integer]
+    makers += [partial(cases.enumerate_integer, most=_MANY_VALUES), cases.peel_integer]
     for maker in makers:
         # A plan whose terms would outgrow the limits on formulas is simply not made.
         with suppress(TooLarge, InputError):

@@ -7,10 +7,19 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from driftcheck.formula import Node
-from driftcheck.proof._algebra import Algebra, TooLarge
-from driftcheck.proof._region import Region
-from driftcheck.proof._terms import (
-    ONE, ZERO, add, div, exponent_of, linear, log, mul, power, term,
+from driftcheck.proof._engine.algebra import Algebra, TooLarge
+from driftcheck.proof._engine.region import Region
+from driftcheck.proof._engine.terms import (
+    ONE,
+    ZERO,
+    add,
+    div,
+    exponent_of,
+    linear,
+    log,
+    mul,
+    power,
+    term,
 )  # fmt: skip
 
 Scale = tuple[Fraction, ...]

@@ -15,12 +15,12 @@ from functools import reduce
 from flint import arb, arb_series, ctx
 
 from driftcheck.formula import Node
-from driftcheck.proof._algebra import Algebra, TooLarge
-from driftcheck.proof._exact import Truth, ball, truth
-from driftcheck.proof._intervals import End, between, plus, times
-from driftcheck.proof._region import Region
-from driftcheck.proof._sampling import simplest
-from driftcheck.proof._terms import compare, derivative, exponent_of, term
+from driftcheck.proof._engine.algebra import Algebra, TooLarge
+from driftcheck.proof._engine.exact import Truth, ball, truth
+from driftcheck.proof._engine.intervals import End, between, plus, times
+from driftcheck.proof._engine.region import Region
+from driftcheck.proof._engine.sampling import simplest
+from driftcheck.proof._engine.terms import compare, derivative, exponent_of, term
 
 _TERMS = 16
 # It uses no signs, so what it gives is right on an interval that reaches outside the region.
@@ -46,7 +46,9 @@ class TaylorForms:
             if remainder.is_finite() and order < _TERMS - 1 and self._may_touch(order, centre):
                 kept = [*coefficients[order:-1], remainder]
                 sides = [(1, high - centre), (-1, centre - low)]
-                if all(_positive(kept, side**order, side * h) for side, h in sides if h or low == high):
+                if all(
+                    _positive(kept, side**order, side * h) for side, h in sides if h or low == high
+                ):
                     self.used |= order > 0
                     return True
         return False
@@ -67,8 +69,12 @@ class TaylorForms:
 
     def _vanishes(self, order: int, centre: Fraction) -> bool:
         while len(self._derivatives) <= order:
-            self._derivatives.append(_PLAIN_ALGEBRA.simplify(derivative(self._derivatives[-1], self.name)))
-        return truth(compare(self._derivatives[order], "=="), {self.name: term(centre)}) is Truth.TRUE
+            self._derivatives.append(
+                _PLAIN_ALGEBRA.simplify(derivative(self._derivatives[-1], self.name))
+            )
+        return (
+            truth(compare(self._derivatives[order], "=="), {self.name: term(centre)}) is Truth.TRUE
+        )
 
     def _coefficients(self, at: arb) -> list[arb]:
         known: dict[Node, arb_series] = {}

@@ -11,17 +11,16 @@ from functools import lru_cache
 from driftcheck.errors import InputError
 from driftcheck.findings import Verdict
 from driftcheck.formula import Formula, Node, domain
-from driftcheck.proof._exact import Point, Truth, truth
-from driftcheck.proof._plans import Goal
-from driftcheck.proof._problem import Outcome, Problem
-from driftcheck.proof._prover import ROUNDS, OutOfTime, Prover, Step
-from driftcheck.proof._region import Region, region
-from driftcheck.proof._search import Near, Search
-from driftcheck.proof._terms import ROUNDING, standard, transcendentals
+from driftcheck.proof._engine.exact import Point, Truth, truth
+from driftcheck.proof._engine.plans import Goal
+from driftcheck.proof._engine.problem import Outcome, Problem, refuted, undecided
+from driftcheck.proof._engine.prover import ROUNDS, OutOfTime, Prover, Step
+from driftcheck.proof._engine.region import Region, region
+from driftcheck.proof._engine.search import Near, Search
+from driftcheck.proof._engine.terms import ROUNDING, standard, transcendentals
 
 _MAX_OUTLINE_LINES = 60
 _FIRST_Z3_SECONDS = 0.4
-_ADVICE = "A longer time limit, bounds on the variables, or smaller steps may settle it."
 
 
 class Contradiction(InputError):
@@ -33,10 +32,12 @@ class _Found(Exception):
 
 
 def decide(problem: Problem, seconds: float) -> Outcome:
-    return Decision(problem, time.monotonic() + seconds).settle()
+    return Decision(problem, time.process_time() + seconds).settle()
 
 
-def region_of(assumptions: Iterable[Formula], names: Iterable[str], integers: Iterable[str]) -> Region:
+def region_of(
+    assumptions: Iterable[Formula], names: Iterable[str], integers: Iterable[str]
+) -> Region:
     facts = [fact for each in assumptions for fact in (*domain(each.tree), each.tree)]
     return region(facts, names, integers)
 
@@ -46,6 +47,7 @@ class Decision:
         self._problem = problem
         self._region = region_of(problem.assumptions, problem.names, problem.integers)
         self._needs = domain(problem.claim)
+        self._failure = Node("not", Node("and", *self._needs, problem.claim))
         self._prover = Prover(deadline, self._suspect)
         self._search = Search(self._region, problem.claim, self._is_false)
         self._example: Point | None = None
@@ -56,9 +58,9 @@ class Decision:
         try:
             return self._settle()
         except _Found as found:
-            return self._refutation(found.args[0])
+            return refuted(found.args[0])
         except OutOfTime:
-            return self._undecided("The time limit passed")
+            return undecided("The time limit passed")
 
     def witness(self, starts: Iterable[Point] = ()) -> Point | None:
         """A point where the claim is false, if a short search from `starts` finds one."""
@@ -82,7 +84,7 @@ class Decision:
             raise _Found(hint)
         self._check_assumptions()
         if hint:
-            self._suspect(_rational(hint))
+            self._follow(hint)
         if not self._problem.claim.names and self._example is not None:
             self._report(self._example if self._problem.fails_at(self._example) else None)
         self._report(self._search.glance())
@@ -101,7 +103,13 @@ class Decision:
                 return self._proof(step)
             if (depth, effort) == ROUNDS[1] and (step := self._ask_sympy(depth)):
                 return self._proof(step)
-        return self._undecided("No method applies")
+        return undecided("No method applies")
+
+    def _follow(self, hint: Point) -> None:
+        """Try a point that leaves out some variables, then simple points near it."""
+        completed = {**(self._example or {}), **hint}
+        self._report(completed if self._problem.fails_at(completed) else None)
+        self._suspect(_rational(hint))
 
     def _is_false(self, point: Point) -> bool:
         return self._problem.fails_at(point) is Truth.FALSE
@@ -120,7 +128,9 @@ class Decision:
             self._prover.tick()
             if not self._region.implies(need):
                 search = Search(self._region, need, lambda p: bool(self._problem.fails_at(p)))
-                answer = self._region.solve([standard(need, False)], self._prover.seconds(0.2), whole=True)
+                answer = self._region.solve(
+                    [standard(need, False)], self._prover.seconds(0.2), whole=True
+                )
                 self._report(search.glance())
                 self._report(search.first([answer.model] * (answer.status == "sat")))
                 self._report(search.hunt(effort))
@@ -130,10 +140,9 @@ class Decision:
 
     def _ask_z3(self) -> str | None:
         """The script of the whole problem, if z3 finds that nothing breaks the claim."""
-        failure = Node("not", Node("and", *self._needs, self._problem.claim))
-        for whole in {False, _has_wholes(self._region, failure)}:
+        for whole in {False, _has_wholes(self._region, self._failure)}:
             seconds = self._prover.seconds(_FIRST_Z3_SECONDS)
-            answer = self._region.solve([failure], seconds, whole=whole)
+            answer = self._region.solve([self._failure], seconds, whole=whole)
             if answer.status == "unsat":
                 return answer.script
             if answer.status == "sat":
@@ -184,20 +193,19 @@ class Decision:
                 "so it may say nothing. Give such a point as `witness` in a claim file."
             )
             return Outcome(Verdict.UNDECIDED, "search", reason)
+        if script is None and self._is_algebraic():
+            script = self._region.script([self._failure], whole=True).text
         methods = step.methods()
         if any(method.endswith("in ball arithmetic") for method in methods):
             methods = [method for method in methods if method != "ball arithmetic"]
         outline = list(step.outline())
         if len(outline) > _MAX_OUTLINE_LINES:
-            outline[_MAX_OUTLINE_LINES:] = [f"... and {len(outline) - _MAX_OUTLINE_LINES} more steps"]
-        return Outcome(Verdict.PROVED, ", ".join(methods) or "logic", outline=tuple(outline), smtlib=script)
-
-    def _refutation(self, witness: Point) -> Outcome:
-        method = "witness, checked in exact and ball arithmetic"
-        return Outcome(Verdict.REFUTED, method, witness=dict(sorted(witness.items())))
-
-    def _undecided(self, cause: str) -> Outcome:
-        return Outcome(Verdict.UNDECIDED, "search", f"{cause}: no proof and no witness. {_ADVICE}")
+            outline[_MAX_OUTLINE_LINES:] = [
+                f"... and {len(outline) - _MAX_OUTLINE_LINES} more steps"
+            ]
+        return Outcome(
+            Verdict.PROVED, ", ".join(methods) or "logic", outline=tuple(outline), smtlib=script
+        )
 
 
 def _rational(point: Point) -> Mapping[str, Fraction]:

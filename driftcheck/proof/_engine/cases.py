@@ -7,11 +7,25 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from driftcheck.formula import Node
-from driftcheck.proof._plans import Goal, Plan, shown
-from driftcheck.proof._region import Region, region
-from driftcheck.proof._terms import (
-    ONE, ROUNDING, ZERO, compare, div, exp, has_cases, log, mul, neg, replace,
-    standard, sub, term, transcendentals, variable,
+from driftcheck.proof._engine.plans import Goal, Plan, shown
+from driftcheck.proof._engine.region import Region, region
+from driftcheck.proof._engine.terms import (
+    ONE,
+    ROUNDING,
+    ZERO,
+    compare,
+    div,
+    exp,
+    has_cases,
+    log,
+    mul,
+    neg,
+    replace,
+    standard,
+    sub,
+    term,
+    transcendentals,
+    variable,
 )  # fmt: skip
 
 _MAX_SIGN_CASES = 3
@@ -40,7 +54,9 @@ def split_condition(goal: Goal) -> Iterator[Plan]:
             yield Plan("", text, [Goal(area.where(*others), chosen)], 0)
     elif condition.op == "!=":
         for side in {area.samples.sign(goal.left)} - {None, 0} or (1, -1):
-            yield Plan("", "it has one sign", [Goal(area, compare(mul(side or 1, goal.left), ">"))], 0)
+            yield Plan(
+                "", "it has one sign", [Goal(area, compare(mul(side or 1, goal.left), ">"))], 0
+            )
     elif condition.op == "==":
         goals = [Goal(area, compare(goal.left, op)) for op in (">=", "<=")]
         yield Plan("", "show both >= and <=", goals, 0)
@@ -75,7 +91,9 @@ def split_pieces(goal: Goal) -> Iterator[Plan]:
         whole = fresh_variable(area, "k")
         gap = sub(piece.args[0], whole) if piece.op == "floor" else sub(whole, piece.args[0])
         facts = [*area.facts, compare(gap, ">="), compare(gap, "<", 1)]
-        wider = region([replace(f, piece, whole) for f in facts], area.names, area.integers | whole.names)
+        wider = region(
+            [replace(f, piece, whole) for f in facts], area.names, area.integers | whole.names
+        )
         named = Goal(wider, replace(goal.condition, piece, whole))
         yield Plan("", f"let {whole.value} = {shown(piece)}", [named], 0, True)
         return

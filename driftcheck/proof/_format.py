@@ -1,0 +1,267 @@
+"""The claim-file format: TOML data to checked records. Formulas stay text here."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Real
+from typing import Any
+
+from driftcheck.errors import InputError, require_choice, require_real, suggestion
+from driftcheck.findings import Verdict
+from driftcheck.formula import parse_condition, parse_name
+
+VERSION = 1
+MAX_CLAIMS = 5000
+MAX_SECONDS = 86_400
+
+_SCOPE_KEYS = ("real", "integer", "variables", "define", "assume")
+_FILE_KEYS = ("version", "title", "note", "include", "timeout", "claim", *_SCOPE_KEYS)
+_CLAIM_KEYS = (
+    "id", "title", "claim", "statement", "note", "inherit", "expect", "depends_on", "assumes",
+    "witness", "sharpest", "timeout", *_SCOPE_KEYS,
+)  # fmt: skip
+_SPELLINGS = {
+    "reals": "real", "integers": "integer", "vars": "variables", "definitions": "define",
+    "defs": "define", "let": "define", "assumptions": "assume", "hypotheses": "assume",
+    "claims": "claim", "formula": "claim", "inequality": "claim", "chain": "claim",
+    "description": "note", "expected": "expect", "depends": "depends_on", "uses": "depends_on",
+    "requires": "depends_on", "counterexample": "witness", "schema": "version",
+}  # fmt: skip
+_EXPECTABLE = (Verdict.PROVED, Verdict.REFUTED, Verdict.CONDITIONAL, Verdict.UNDECIDED)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Declarations:
+    real: tuple[str, ...] = ()
+    integer: tuple[str, ...] = ()
+    define: Mapping[str, str] = field(default_factory=dict)
+    assume: tuple[str, ...] = ()
+    title: str | None = None
+    note: str | None = None
+    timeout: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Claim(Declarations):
+    """One claim as its file gives it. The attributes are the keys that docs/claims.md lists."""
+
+    id: str
+    claim: str | None = None
+    statement: str | None = None
+    inherit: bool = True
+    expect: Verdict | None = None
+    depends_on: tuple[str, ...] = ()
+    assumes: tuple[str, ...] = ()
+    witness: Mapping[str, str] = field(default_factory=dict)
+    sharpest: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source(Declarations):
+    """One file, without those that it includes. `name` is empty if there is no file."""
+
+    name: str
+    claims: tuple[Claim, ...]
+    include: tuple[str, ...] = ()
+
+    def to_data(self) -> dict[str, Any]:
+        """Data that `read_source` reads back."""
+
+        def given(values: dict[str, Any]) -> dict[str, Any]:
+            return {key: value for key, value in values.items() if value or value is False}
+
+        data = asdict(self)
+        claims = [given(claim | {"inherit": claim["inherit"] and None}) for claim in data["claims"]]
+        return given({"version": VERSION, **data, "name": "", "include": (), "claims": claims})
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` before the message of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}" if place else str(error)) from None
+
+
+def read_source(data: Any, name: str) -> Source:
+    with located(name):
+        if isinstance(data, Mapping) and str(data.get("version", VERSION)) not in ("1", "1.0"):
+            raise InputError(
+                f"the file has version {data['version']!r}, and this driftcheck reads {VERSION}"
+            )
+        keys = _keys(data, _FILE_KEYS, "title")
+        tables = _claim_tables(keys.get("claim", []))
+        if len(tables) > MAX_CLAIMS:
+            raise InputError(f"a file may have {MAX_CLAIMS:,} claims; this has {len(tables):,}")
+        include = _texts("include", keys.get("include", ()))
+        if not tables and not include:
+            raise InputError('there is no claim. Add [[claim]] and, below it, claim = "x^2 >= 0"')
+        declared = _declarations(keys)
+        stem = name.removesuffix(".toml")
+        claims = []
+        for number, table in enumerate(tables, 1):
+            label = table.get("id", number) if isinstance(table, Mapping) else number
+            with located(f"claim {label!r}"):
+                claims.append(read_claim(table, f"{stem}-{number}"))
+        return Source(name=name, claims=tuple(claims), include=include, **declared)
+
+
+def read_claim(table: Any, default_id: str) -> Claim:
+    keys = _keys(table, _CLAIM_KEYS, "id")
+    if "statement" in keys and not keys.keys() & {"claim", "depends_on", "assumes"}:
+        keys["claim"] = keys.pop("statement")
+    texts = {key: _text(key, keys[key]) for key in ("claim", "statement") if key in keys}
+    assumes = _texts("assumes", keys.get("assumes", ()))
+    depends_on = _texts("depends_on", keys.get("depends_on", ()))
+    if not ("claim" in texts or assumes or depends_on):
+        raise InputError('there is nothing to decide. Give the formula as claim = "..."')
+    for sentence in filter(_is_formula, assumes):
+        raise InputError(
+            f"{sentence!r} is a formula, so it belongs in 'assume'. 'assumes' lists, in words, "
+            "the arguments that no machine checks"
+        )
+    if not isinstance(inherit := keys.get("inherit", True), bool):
+        raise InputError(f"inherit must be true or false; got {inherit!r}")
+    expect, sharpest = keys.get("expect"), keys.get("sharpest")
+    identifier = keys.get("id", default_id)
+    return Claim(
+        id=_text("id", str(identifier) if type(identifier) is int else identifier),
+        claim=texts.get("claim"),
+        statement=texts.get("statement"),
+        inherit=inherit,
+        expect=None
+        if expect is None
+        else Verdict(require_choice("verdict", expect, map(str, _EXPECTABLE))),
+        depends_on=tuple(dict.fromkeys(depends_on)),
+        assumes=assumes,
+        witness=formulas_by_name("witness", keys.get("witness", {})),
+        sharpest=None if sharpest is None else parse_name(sharpest),
+        **_declarations(keys),
+    )
+
+
+def read_timeout(value: Any) -> float:
+    return require_real("timeout", value, 0, MAX_SECONDS, ends="(]")
+
+
+def formulas_by_name(key: str, value: Any) -> dict[str, str]:
+    """From a table, or from lines such as "K = 1/2"."""
+    if isinstance(value, Mapping):
+        pairs = list(value.items())
+    else:
+        pairs = [line.replace(":=", "=").partition("=")[::2] for line in _texts(key, value)]
+    found: dict[str, str] = {}
+    for written, formula in pairs:
+        with located(f"{key} {str(written).strip()!r}"):
+            name = parse_name(str(written))
+            if _SPELLINGS.get(name, name) in ("claim", "include", "timeout", *_SCOPE_KEYS):
+                raise InputError(f"TOML puts this key inside [{key}]. Move it above that line")
+            if name in found:
+                raise InputError("it is given twice")
+            found[name] = _formula_text(formula)
+    return found
+
+
+def _formula_text(value: Any) -> str:
+    if isinstance(value, Real | Decimal) and not isinstance(value, bool):
+        with suppress(ValueError):  # Python will not print a very long integer
+            return str(value if isinstance(value, Fraction | int | Decimal) else float(value))
+        raise InputError("the number is too large")
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f'give a number or a formula, as in K = "1/2"; got {value!r}')
+    return value.strip()
+
+
+def _keys(table: Any, known: tuple[str, ...], meaning_of_name: str) -> dict[str, Any]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"expected a table of keys; got {table!r}")
+    spellings = _SPELLINGS | {"name": meaning_of_name}
+    found: dict[str, Any] = {}
+    for written, value in table.items():
+        key = re.sub(r"[-\s]+", "_", written.strip().lower())
+        key = spellings.get(key, key)
+        if key not in known:
+            hint = suggestion(key, [*known, *(s for s in _SPELLINGS if _SPELLINGS[s] in known)])
+            if hint.startswith("Choose"):
+                hint = suggestion(key, known)
+            if key in _FILE_KEYS or (key in _CLAIM_KEYS and key != "assumes"):
+                hint = f"It belongs {'at the top' if key in _FILE_KEYS else 'below [[claim]]'}."
+            raise InputError(f"unknown key {written!r}. {hint}")
+        if key in found:
+            raise InputError(f"{key!r} is given twice, once as {written!r}")
+        found[key] = value
+    return found
+
+
+def _claim_tables(value: Any) -> list[Any]:
+    """[[claim]], [claim], [claims.id] and bare formulas all give a list of tables."""
+
+    def table(item: Any) -> Any:
+        return {"claim": item} if isinstance(item, str) else item
+
+    if not isinstance(value, Mapping):
+        return list(map(table, value if isinstance(value, list | tuple) else [value]))
+    keys = {_SPELLINGS.get(key.lower(), key.lower()): item for key, item in value.items()}
+    if any(isinstance(keys.get(key), str) for key in ("id", "claim", "statement")):
+        return [value]
+    named = {name: table(item) for name, item in value.items()}
+    return [
+        {"id": name, **item} if isinstance(item, Mapping) else item for name, item in named.items()
+    ]
+
+
+def _declarations(keys: Mapping[str, Any]) -> dict[str, Any]:
+    kinds = {kind: _names(kind, keys.get(kind, ())) for kind in ("real", "integer")}
+    if both := sorted(set(kinds["real"]) & set(kinds["integer"])):
+        raise InputError(f"{both[0]} is declared both real and integer")
+    variables = keys.get("variables", ())
+    if not isinstance(variables, Mapping):
+        variables = {"real": variables}
+    for name, value in variables.items():
+        if (kind := _SPELLINGS.get(name, name)) in kinds:
+            kinds[kind] += _names(name, value)
+        else:
+            kind = require_choice(f"kind of {name}:", "integer" if value == "int" else value, kinds)
+            kinds[kind].append(parse_name(name))
+    return {
+        "real": tuple(dict.fromkeys(n for n in kinds["real"] if n not in kinds["integer"])),
+        "integer": tuple(dict.fromkeys(kinds["integer"])),
+        "define": formulas_by_name("define", keys.get("define", {})),
+        "assume": _texts("assume", keys.get("assume", ())),
+        "timeout": read_timeout(keys["timeout"]) if "timeout" in keys else None,
+        **{key: _text(key, keys[key]) for key in ("title", "note") if keys.get(key, "") != ""},
+    }
+
+
+def _names(key: str, value: Any) -> list[str]:
+    words = (word for text in _texts(key, value) for word in text.replace(",", " ").split())
+    with located(key):
+        return list(map(parse_name, words))
+
+
+def _texts(key: str, value: Any) -> tuple[str, ...]:
+    return tuple(
+        _text(key, item) for item in (value if isinstance(value, list | tuple) else [value])
+    )
+
+
+def _text(key: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{key} must be text in quotes; got {value!r}")
+    if not value.strip():
+        raise InputError(f"{key} is empty")
+    return value.strip()
+
+
+def _is_formula(text: str) -> bool:
+    try:
+        parse_condition(text)
+    except InputError:
+        return False
+    return True

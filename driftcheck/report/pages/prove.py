@@ -1,0 +1,173 @@
+"""The page of `driftcheck prove`."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from driftcheck.findings import Finding, Verdict
+from driftcheck.report.document import (
+    Block,
+    Bullets,
+    Cell,
+    Document,
+    Findings,
+    Math,
+    Section,
+    Table,
+    Text,
+)
+
+if TYPE_CHECKING:
+    from driftcheck.proof import ProofResult
+
+_NAMED_IN_CONCLUSION = 6
+
+
+def build(result: ProofResult) -> Document:
+    links = {link for each in result.findings for link in each.details.get("links", ())}
+    claims = [each for each in result.findings if each.id not in links]
+    scripts = _script_names(result.smtlib)
+    from_file = "files" in result.inputs
+    sections = list(_overview(result, claims, links) if from_file else _single(result))
+    if thresholds := [each for each in claims if "sharpest" in each.details]:
+        sections.append(Section("Sharpest constants", _thresholds(thresholds), terminal=from_file))
+    if from_file:
+        sections.append(
+            Section("Each claim", [b for each in result.findings for b in _in_full(each)])
+        )
+    if proofs := [block for each in result.findings for block in _proof(each, scripts)]:
+        sections.append(Section("How each proof goes", proofs, folded=True))
+    return Document(
+        title=result.title or ("Claims, decided" if from_file else "A claim, decided"),
+        conclusion=list(_tally(claims) if from_file else _answer(claims[0])),
+        sections=sections,
+        attachments={scripts[name]: script for name, script in result.smtlib.items()},
+    )
+
+
+def _answer(finding: Finding) -> Iterator[str | Text]:
+    yield Text(f"{finding.verdict.capitalize()}: ", Math(finding.latex or "", finding.statement))
+    if finding.counterexample:
+        yield f"Witness: {_point(finding.counterexample)}"
+    yield finding.reason or ""
+    if sharpest := finding.details.get("sharpest"):
+        if sharpest["low"] is not None:
+            ends = [sharpest["proved_at"], sharpest["refuted_at"]][
+                :: 1 if sharpest["holds_for"] == "smaller" else -1
+            ]
+            yield (
+                f"The threshold of {sharpest['name']} lies in [{ends[0]}, {ends[1]}]: proved at "
+                f"the {sharpest['holds_for']} end, refuted at the other."
+            )
+        if sharpest.get("trouble", finding.reason) != finding.reason:
+            yield sharpest["trouble"]
+
+
+def _single(result: ProofResult) -> Iterator[Section]:
+    whole, *links = result.findings
+    if links:
+        yield Section("Each link", [Findings(links)], terminal=True)
+    facts = [f"Method: {whole.method}", *_setting(whole)]
+    yield Section("What was checked", [Bullets(facts)], terminal=True)
+
+
+def _tally(claims: Sequence[Finding]) -> Iterator[str]:
+    counts = Counter(each.verdict for each in claims)
+    parts = ", ".join(f"{counts[verdict]} {verdict}" for verdict in Verdict if counts[verdict])
+    yield f"{len(claims)} claim{'s' * (len(claims) != 1)}: {parts}."
+    if troubled := [each.id for each in claims if each.exit_status]:
+        more = len(troubled) - _NAMED_IN_CONCLUSION
+        named = ", ".join(troubled[:_NAMED_IN_CONCLUSION]) + f" and {more} more" * (more > 0)
+        yield f"To look at: {named}."
+    elif any(each.expected for each in claims):
+        yield "Every verdict is as the file records it."
+
+
+def _overview(result: ProofResult, claims: Sequence[Finding], links: set[str]) -> Iterator[Section]:
+    open_chains = {
+        link for each in claims if each.exit_status for link in each.details.get("links", ())
+    }
+    troubled = [
+        each
+        for each in result.findings
+        if each.exit_status and (each.id in open_chains or each.id not in links)
+    ]
+    if troubled:
+        yield Section("To look at", [Findings(troubled)], terminal=True)
+    rows = [(each.id, each.verdict, each.statement) for each in result.findings]
+    table = Table(
+        "verdicts", "Each claim, and each link of a chain.", ("Claim", "Verdict", "Statement"), rows
+    )
+    yield Section("Verdicts", [table], terminal=True)
+
+
+def _thresholds(findings: Sequence[Finding]) -> list[Block]:
+    rows: list[Sequence[Cell]] = []
+    troubles = []
+    for finding in findings:
+        found: Mapping[str, Any] = finding.details["sharpest"]
+        rows.append(
+            (finding.id, found["name"], found["stated"], found["proved_at"], found["refuted_at"])
+        )
+        troubles += [f"{finding.id}: {found['trouble']}"] if "trouble" in found else []
+    columns = ("Claim", "Constant", "Stated", "Proved at", "Refuted at")
+    caption = "The threshold of each constant lies between the last two columns."
+    return [Table("sharpest", caption, columns, rows), *([Bullets(troubles)] if troubles else [])]
+
+
+def _in_full(finding: Finding) -> Iterator[Block]:
+    yield Findings([finding])
+    in_words = finding.latex and finding.statement != finding.details.get("claim")
+    words = [
+        finding.details.get("title"),
+        finding.statement if in_words else None,
+        finding.details.get("note"),
+    ]
+    if facts := [*filter(None, words), *_setting(finding)]:
+        yield Bullets(facts)
+
+
+def _setting(finding: Finding) -> Iterator[str]:
+    details = finding.details
+    if finding.verdict not in (Verdict.PROVED, Verdict.CONDITIONAL):  # a proof's reason has these
+        if "assumptions" in details:
+            yield f"Assuming: {'; '.join(details['assumptions'])}"
+        if "integers" in details:
+            yield f"Whole numbers: {', '.join(details['integers'])}"
+    if "definitions" in details:
+        yield f"Where: {'; '.join(f'{name} = {text}' for name, text in details['definitions'].items())}"
+    if witness := details.get("sharpest", {}).get("witness"):
+        sharpest = details["sharpest"]
+        yield f"With {sharpest['name']} = {sharpest['refuted_at']} it fails at {_point(witness)}"
+
+
+def _proof(finding: Finding, scripts: Mapping[str, str]) -> Iterator[Block]:
+    steps = finding.details.get("outline", ())
+    if steps or finding.id in scripts:
+        saved = (
+            f" The output folder has its SMT-LIB as {scripts[finding.id]}."
+            if finding.id in scripts
+            else ""
+        )
+        yield Text(f"{finding.id}: by {finding.method}.{saved}")
+    if steps:
+        yield Bullets(
+            ["› " * ((len(step) - len(step.lstrip())) // 2) + step.lstrip() for step in steps]
+        )
+
+
+def _point(values: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in values.items())
+
+
+def _script_names(scripts: Mapping[str, str]) -> dict[str, str]:
+    """A file name for each id, safe on any system and distinct whatever the letter case."""
+    names, seen = {}, Counter[str]()
+    for identifier in scripts:
+        stem = re.sub(r"[^a-z0-9_]+", "-", identifier.lower()).strip("-")[:80] or "claim"
+        seen[stem] += 1
+        names[identifier] = f"smtlib/{stem}{f'.{seen[stem]}' * (seen[stem] > 1)}.smt2"
+    return names
