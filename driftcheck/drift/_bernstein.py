@@ -15,6 +15,7 @@ sequences, Annals of Statistics 49(2).
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -106,7 +107,7 @@ def guess_centre(exponents: Floats) -> float:
     return top + math.log1p(float(np.expm1(np.minimum(exponents - top, 0.0)).mean()))
 
 
-def expected_slack(variance: Floats, reach: Floats, count: Floats | int, level: float) -> Floats:
+def expected_slack(variance: Any, reach: Any, count: Any, level: float) -> Floats:
     """About how far `upper` will be above the mean, for draws at most `reach` above it."""
     cost = _cost(level) / count
     return np.sqrt(2 * variance * cost) + 1.5 * reach * cost

@@ -131,8 +131,8 @@ def check(
         },
     )
     if loaded is None:
+        from driftcheck.drift._layouts import read_runs
         from driftcheck.drift._recorded import check_runs
-        from driftcheck.drift._runs import read_runs
 
         if settings.method == "quadrature":
             raise InputError("recorded runs cannot be integrated; leave the method at 'auto'")

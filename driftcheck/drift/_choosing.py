@@ -146,8 +146,8 @@ class SampleTable:
         self._rows: list[tuple[Floats, Floats, float, float, int]] = []
         self.tails: list[Tail] = []
 
-    def add(self, increments: Floats, tail: Tail, count: int) -> None:
-        """One more state. `tail` has seen `increments`."""
+    def add(self, increments: Floats, tail: Tail, count: int, likely: float = -math.inf) -> None:
+        """One more state. `tail` has seen `increments`; other states suggest the limit `likely`."""
         ordered = np.sort(increments)
         # The groups shrink towards the top, where exp(eta x) changes fastest.
         ranks = np.concatenate(
@@ -163,7 +163,7 @@ class SampleTable:
         limit = min(tail.sure_limit, math.inf if self._max_jump is None else self._max_jump)
         rate = math.inf
         if math.isinf(limit):
-            limit, rate = tail.likely_limit, tail.slowest_rate()
+            limit, rate = max(tail.likely_limit, likely), tail.slowest_rate()
             self.tails.append(tail)
         self._rows.append((points, sizes / ordered.size, max(limit, ordered[-1]), rate, count))
 

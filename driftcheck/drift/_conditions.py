@@ -29,6 +29,7 @@ _STATEMENTS = {
         r"\quad\text{if } Y_k < a",
     ),
 }
+NOT_CHECKED = "Not checked, since no eta was found to check it at."
 _ROOM = 5e-4  # of the distance from 1: left above the worst state, so that a proof can close
 
 
@@ -135,6 +136,8 @@ def with_evidence(
         counterexample = {"y": as_text(witness.y)}
         if witness.k is not None:
             counterexample["k"] = str(witness.k)
+        if witness.extent is not None:
+            counterexample["bin"] = witness.place
         if witness.probe is not None and witness.probe.state.size > 1:
             counterexample["state"] = np.array2string(
                 witness.probe.state, separator=", ", floatmode="unique", max_line_width=10**6
@@ -156,7 +159,7 @@ def explain_no_limit(
     """Why no rho below 1, or no finite D, was found. A witness makes that a violation."""
     lead = evidence[0]
     worst = lead.witness or lead.worst
-    where = place(worst)
+    where = worst.place
     verdict = Verdict.UNDECIDED if lead.witness is None else Verdict.VIOLATED
     scope = f"at eta = {eta:.4g}" if eta_given else f"at eta = {eta:.2g} and above"
     if worst.log_low == math.inf:
@@ -190,18 +193,14 @@ def explain_no_limit(
     )
 
 
-def place(reading: Reading) -> str:
-    return f"Y = {reading.y:.6g}" + (f", k = {reading.k}" if reading.k else "")
-
-
 def _explain(evidence: Evidence, verdict: Verdict, name: str, log_limit: float) -> str:
     limit = f"{name} = {_near_one(log_limit)}"
     worst = evidence.witness or evidence.worst
-    value = f"{_near_one(worst.log_mgf)}, at {place(worst)}"
+    value = f"{_near_one(worst.log_mgf)}, at {worst.place}"
     if verdict is Verdict.SUPPORTED:
         return f"The largest MGF found is {value}; {limit}."
     if verdict is Verdict.VIOLATED and worst.log_low == math.inf:
-        return f"The tail is too heavy for this eta: from {place(worst)} the MGF is infinite."
+        return f"The tail is too heavy for this eta: from {worst.place} the MGF is infinite."
     if verdict is Verdict.VIOLATED:
         return f"The MGF is {value}, above {limit}."
     if evidence.doubt is not None:

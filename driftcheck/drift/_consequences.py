@@ -63,7 +63,7 @@ def counted_truth(hits: int, unfinished: int, runs: int, level: float) -> Truth:
     cut = f"; {unfinished:,} ended before step K without one" if unfinished else ""
     return Truth(
         method=f"counting hits ({hits:,} in {runs:,} runs{cut}), Clopper-Pearson limits",
-        log10_estimate=math.log10(hits / runs) if hits else None,
+        log10_estimate=math.log10(hits / runs) if hits and not unfinished else None,
         log10_interval=(math.log10(low) if low else -math.inf, math.log10(high)),
         interval_kind="finite-sample",
     )

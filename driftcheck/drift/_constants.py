@@ -95,6 +95,11 @@ class Exact:
     def missing(self) -> tuple[str, ...]:
         return tuple(name for name in _NAMES if getattr(self, name) is None)
 
+    @property
+    def limited(self) -> bool:
+        """Whether there is a rho or a D that a and eta must meet."""
+        return self.rho is not None or self.D is not None
+
     def rounded(self) -> Constants:
         floats: dict[str, Any] = self.as_floats()
         return Constants(**floats, one_minus_rho=None if self.rho is None else float(1 - self.rho))

@@ -35,7 +35,7 @@ class Region:
     a: float
     b: float
 
-    def offset(self, y: float) -> float:
+    def offset(self, y: Any) -> Any:
         """What the condition adds to the increment: (C2) measures Y_{k+1} from a."""
         return 0.0 if self.condition == "C1" else y - self.a
 
@@ -53,6 +53,18 @@ class Reading:
     log_high: float
     draws: int | None = None
     probe: Probe | None = field(default=None, repr=False, compare=False)
+    extent: tuple[float, float] | None = None  # of Y in a bin
+
+    @property
+    def place(self) -> str:
+        if self.extent is None:
+            return f"Y = {self.y:.6g}" + (f", k = {self.k}" if self.k else "")
+        low, high = self.extent
+        where = f"Y = {low:.6g}" if low == high else f"Y in [{low:.6g}, {high:.6g}]"
+        if self.k is None:
+            return where
+        last = 2 ** self.k.bit_length() - 1
+        return f"{where}, k = {self.k}" + (f" to {last}" if last > self.k else "")
 
 
 @dataclass(frozen=True, kw_only=True)

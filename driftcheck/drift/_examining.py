@@ -10,6 +10,7 @@ from typing import Any
 from driftcheck._parallel import stream
 from driftcheck.drift._conditions import (
     LIMITS,
+    NOT_CHECKED,
     Examination,
     check_starts,
     explain_no_limit,
@@ -85,8 +86,7 @@ class _Examiner:
             if getattr(constants, name) is None:
                 findings.append(self._no_limit(condition, constants, evidence[condition]))
             elif nothing_works:
-                reason = "Not checked, since no eta was found to check it at."
-                findings.append(finding(condition, Verdict.UNDECIDED, "none", reason))
+                findings.append(finding(condition, Verdict.UNDECIDED, "none", NOT_CHECKED))
             else:
                 findings.append(self._decide(condition, constants, evidence[condition]))
         a = float(constants.a or 0)
@@ -118,7 +118,8 @@ class _Examiner:
         suspects = [probe for probe in proposal.suspects if atlas.holds(region, probe.y)]
         found: list[Evidence | None] = []
         if self.integrator is not None:
-            suspects += self.integrator.find_worst(region, eta, settings)
+            scanned = settings.probes * (8 if condition == "C1" else 3)
+            suspects += self.integrator.find_worst(region, eta, scanned, zooms=4)
             found.append(self.integrator.evidence(region, eta, log_limit, settings, suspects))
         settled = any(found) and found[0].doubt is None  # type: ignore[union-attr]
         if not (settled and settings.method == "quadrature"):

@@ -36,13 +36,13 @@ class Integrator:
         values = np.array([sum(self(probe, eta)) for probe in probes])
         return np.where(np.isnan(values), math.inf, values)
 
-    def find_worst(self, region: Region, eta: float, settings: Settings) -> list[Probe]:
+    def find_worst(self, region: Region, eta: float, scanned: int, zooms: int) -> list[Probe]:
         def shortlist(probes: Sequence[Probe], keep: int) -> list[Probe]:
             announce(f"Searching for the worst state of ({region.condition})")
             offsets = np.array([region.offset(probe.y) for probe in probes])
             return worst_of(probes, self.upper(probes, eta) + eta * offsets, keep)
 
-        return search(self.atlas, region, shortlist, scanned=8 * settings.probes, zooms=5)
+        return search(self.atlas, region, shortlist, scanned=scanned, zooms=zooms)
 
     def evidence(
         self,

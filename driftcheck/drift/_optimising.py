@@ -53,7 +53,7 @@ def propose(
         return Proposal(given, suspects)
     source = _Samples(atlas, given, settings) if integrator is None else None
     probes, suspects = _first_probes(atlas, given, settings.probes), list(suspects)
-    start, eta, width = _start_limit(atlas), None, atlas.span / settings.probes
+    start, eta, width = start_limit(atlas.start_ys, atlas.b), None, atlas.span / settings.probes
     for rounds_left in reversed(range(2 if source else 3)):
         announce("Choosing the constants")
         probes = distinct([*probes, *suspects])
@@ -67,15 +67,14 @@ def propose(
         eta = choice.eta
         for region in (Region(name, choice.a, atlas.b) for name in ("C1", "C2")):
             if integrator is not None:
-                suspects += integrator.find_worst(region, eta, settings)[:2]
+                suspects += integrator.find_worst(region, eta, settings.probes, zooms=1)[:2]
             else:
                 suspects += find_worst(atlas, region, eta, settings, "choose")[:2]
         if given.a is None:
             around = choice.a + np.linspace(-1, 1, 5 if source else 9) * width
             probes += atlas.at(around, Region("C2", atlas.b, atlas.b))
             width /= 4
-    limited = given.rho is not None or given.D is not None
-    if choice.works or (limited and math.isfinite(choice.shortfall)):
+    if choice.works or (given.limited and math.isfinite(choice.shortfall)):
         return Proposal(as_decimals(choice, given, table), suspects, choice.works)
     largest = 0.05 / source.spread if source else 2.0**-10 / atlas.span
     trial = trial_constants(given, start, largest)
@@ -84,20 +83,20 @@ def propose(
 
 
 def trial_constants(given: Exact, start: float, largest_eta: float) -> Exact:
-    """Where to show that nothing works: the upper half, at an eta below which no bound is of use."""
+    """Where to show that nothing works: the upper half, and an eta that is already too small."""
     span = abs(float(given.b) - start) or 1.0
     eta = min(largest_eta, 1 / span)
     a = given.a if given.a is not None else round_up(float(given.b) - span / 2, span / 100)
     return replace(given, a=a, eta=given.eta or Fraction(f"{0.9 * eta:.1g}"))
 
 
-def _start_limit(atlas: Atlas) -> float:
+def start_limit(starts: Floats, b: float) -> float:
     """What a must exceed: the start, or for a random start what it seems never to pass."""
     tail = Tail(0.0)
-    tail.add(atlas.start_ys)
-    if atlas.highest_start >= atlas.b:
-        return min(0.0, atlas.b - 1)
-    return min(tail.likely_limit, (atlas.highest_start + atlas.b) / 2)
+    tail.add(starts)
+    if tail.largest >= b:
+        return min(0.0, b - 1)
+    return min(tail.likely_limit, (tail.largest + b) / 2)
 
 
 def _first_probes(atlas: Atlas, given: Exact, count: int) -> list[Probe]:
@@ -107,7 +106,7 @@ def _first_probes(atlas: Atlas, given: Exact, count: int) -> list[Probe]:
             *atlas.spread(Region("C1", a, atlas.b), count),
             *atlas.spread(Region("C2", a, atlas.b), count // 3),
         ]
-    start = _start_limit(atlas)
+    start = start_limit(atlas.start_ys, atlas.b)
     above = Region("C1", start, atlas.b)
     # The best a is usually near the start.
     near = start + (atlas.b - start) * np.geomspace(2e-3, 0.1, 6)
@@ -127,7 +126,7 @@ class _Samples:
         self._count = 0
         self._index: dict[tuple[bytes, int], int] = {}
         # A given rho or D must be met by the confirming sample, so leave it more room.
-        caution = 1.0 if given.rho is None and given.D is None else 1.5
+        caution = 1.5 if given.limited else 1.0
         self.table = SampleTable(settings.level, settings.max_jump, caution)
         self.spread = 1e-200
 

@@ -14,6 +14,7 @@ import numpy as np
 from driftcheck.drift._evidence import Region
 from driftcheck.drift._process import Floats
 
+_FEWEST = 250
 _KEPT = 3201
 _DEPTHS = (50, 400, 3200)  # how many of the largest draws each test of the shape looks at
 _RATE_DEPTH = 400
@@ -32,25 +33,25 @@ class Tail:
     def __init__(self, y: float, offset: float = 0.0, sure_limit: float = math.inf) -> None:
         self.y, self.offset, self.sure_limit = y, offset, sure_limit
         self.count = 0
-        self._top: Floats = np.empty(0)
+        self.top: Floats = np.empty(0)
 
     def add(self, draws: Floats) -> None:
         self.count += draws.size
-        if self._top.size == _KEPT:
-            draws = draws[draws > self._top[-1]]
-        merged = np.concatenate((self._top, draws))
+        if self.top.size == _KEPT:
+            draws = draws[draws > self.top[-1]]
+        merged = np.concatenate((self.top, draws))
         if merged.size > _KEPT:
             merged = np.partition(merged, -_KEPT)[-_KEPT:]
-        self._top = np.sort(merged)[::-1]
+        self.top = np.sort(merged)[::-1]
 
     @property
     def largest(self) -> float:
-        return float(self._top[0])
+        return float(self.top[0])
 
     @property
     def likely_limit(self) -> float:
         """The largest draw, plus as much again as the last 32-fold growth of the sample added."""
-        return 2 * self.largest - float(self._top[min(_MARGIN_DEPTH, self._top.size - 1)])
+        return 2 * self.largest - float(self.top[min(_MARGIN_DEPTH, self.top.size - 1)])
 
     def slowest_rate(self) -> float:
         """A cautious r for which the tail falls like exp(-r x); infinite if it seems to end."""
@@ -74,10 +75,10 @@ class Tail:
         return scores
 
     def _excess(self, depth: int) -> Floats:
-        depth = min(depth, int(_TAIL_SHARE * self.count), self._top.size - 1)
-        excess = self._top[:depth] - self._top[depth]
+        depth = min(depth, int(_TAIL_SHARE * self.count), self.top.size - 1)
+        excess = self.top[:depth] - self.top[depth]
         # Differences of rounded floats are ties, not a tail.
-        rounding = 1e-9 * max(abs(self.largest), abs(float(self._top[depth])), abs(self.y) / 1e3)
+        rounding = 1e-9 * max(abs(self.largest), abs(float(self.top[depth])), abs(self.y) / 1e3)
         return np.round(excess[excess > rounding] / rounding) * rounding if rounding else excess[:0]
 
 
@@ -122,7 +123,9 @@ def limit_jumps(
         source = "known from the process" if sure else "declared"
         assumption = f"tail: no step raises Y by more than {max(limits):.6g} ({source})"
         return JumpLimit(ceilings, assumption)
-    guess = max(tail.likely_limit for tail in unlimited)
+    together = Tail(0.0)
+    together.add(np.concatenate([tail.top for tail in unlimited]))
+    guess = together.likely_limit
     steps = f"raise Y by more than {guess:.4g}"
     if region.condition == "C2":
         steps = f"land above {region.a + guess:.4g}"
@@ -137,6 +140,9 @@ def limit_jumps(
 def tail_doubt(tails: Sequence[Tail], eta: float) -> str | None:
     """Why the MGF at `eta` may be infinite, if the draws hint at that."""
     remedy = "If the steps are bounded, declare the bound with --max-jump."
+    count = sum(tail.count for tail in tails)
+    if count < _FEWEST:
+        return f"Too few steps ({count}) to tell how large a step can be. {remedy}"
     heavy = heavy_tail(tails)
     if heavy is not None:
         return (

@@ -90,6 +90,7 @@ def mgf_bound(result: DriftResult, figure: Figure) -> None:
     axes.plot(k[seen], mean[seen], "-", color=_TRUTH, label="mean of the runs")
     axes.set(xlabel="step k", ylabel=r"$E[e^{\eta (Y_k - a)};\ \tau_b \geq k]$", yscale="log")
     axes.set_ylim(axes.get_ylim())
+    axes.ticklabel_format(axis="x", scilimits=(-3, 4))
     axes.plot(k[seen], low[seen], ":", color=_TRUTH, linewidth=1, label="lower confidence limit")
     axes.legend()
 
@@ -102,7 +103,7 @@ def hitting_probability(result: DriftResult, figure: Figure) -> None:
         points[constants.b] = truth.log10_estimate
         axes.vlines(constants.b, max(low, truth.log10_estimate - 3), high, color=_TRUTH)
     elif math.isfinite(high):
-        axes.plot(constants.b, high, "v", color=_TRUTH, label="upper limit; no hit seen")
+        axes.plot(constants.b, high, "v", color=_TRUTH, label="upper limit")
     if points:
         axes.plot(
             *zip(*sorted(points.items()), strict=True), "o-", color=_TRUTH, ms=4, label="true"
@@ -128,3 +129,4 @@ def paths(result: DriftResult, figure: Figure) -> None:
             place = ("axes fraction", "data")
             axes.annotate(f" {name}", (1, level), xycoords=place, va="center", style="italic")
     axes.set(xlabel="step k", ylabel="$Y_k$")
+    axes.ticklabel_format(axis="x", scilimits=(-3, 4))

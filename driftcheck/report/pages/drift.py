@@ -123,21 +123,21 @@ def _ratio(bound: float | None, estimate: float | None) -> float | None:
 
 
 def _condition_rows(finding: Finding, gap: float | None) -> Iterator[tuple[Cell, ...]]:
-    methods = [name for name in ("quadrature", "simulation") if name in finding.details]
+    methods = [name for name in ("quadrature", "simulation", "recorded") if name in finding.details]
     yield _row(finding, "largest MGF")
     if gap is not None and gap < 0.01:  # two numbers so near 1 tell little by their ratio
         for name in methods:
             found = finding.details[name]
             verdict = found["verdict"] if len(methods) > 1 else ""
             margin = -found["excess"]
-            yield "", verdict, f"1 - MGF, by {name}", gap, margin, _ratio(gap, margin)
+            yield "", verdict, f"1 - MGF ({name})", gap, margin, _ratio(gap, margin)
     elif len(methods) > 1:
         found = finding.details["simulation"]
         value = found["estimate"]
         yield (
             "",
             found["verdict"],
-            "by simulation",
+            "largest MGF (simulation)",
             finding.bound,
             value,
             _ratio(finding.bound, value),
@@ -176,7 +176,7 @@ def _joined(names: list[str]) -> str:
 def _bound_sentence(result: DriftResult) -> tuple[str | Math, ...]:
     constants, finding, horizon = result.constants, result["hitting-bound"], result.horizon
     b = number(constants.b, 6)
-    question = Math(rf"P(\tau_b \le {horizon})", f"P(tau_b <= {horizon:,})")
+    question = Math(rf"P(\tau_b \le \text{{{horizon:,}}})", f"P(tau_b <= {horizon:,})")
     if not constants.complete:
         return "No constants were found that bound ", question, f" at b = {b}."
     log_bound = finding.details["log10_bound"]
@@ -196,7 +196,9 @@ def _truth_sentence(result: DriftResult) -> str:
     truth, found = result.truth, result.hitting
     low, high = (from_log10(end) for end in truth.log10_interval or (-math.inf, 0.0))
     if truth.log10_estimate is None:
-        text = f"The true probability is only known to be at most {high}, from {truth.method}."
+        known = f"at most {high}" if low == "0" else f"between {low} and {high}"
+        known = "unknown" if (low, high) == ("0", "1") else f"only known to be {known}"
+        text = f"The true probability is {known}, from {truth.method}."
     elif truth.interval_kind in ("exact", "error estimate"):
         text = f"The true probability is {from_log10(truth.log10_estimate, 6)} ({truth.method})."
     else:
@@ -207,6 +209,8 @@ def _truth_sentence(result: DriftResult) -> str:
     if found is not None and found.log10_mean_time is not None:
         digits = 6 if found.interval_kind in ("exact", "error estimate") else 3
         text += f" The mean hitting time is {from_log10(found.log10_mean_time, digits)}."
+    elif result.mean_hitting_time is not None:
+        text += f" The runs took {number(result.mean_hitting_time)} steps on average to reach b."
     return text
 
 
@@ -244,7 +248,7 @@ def _process(result: DriftResult) -> list[Block]:
         ),
         *(f"Noise: {noise}" for noise in inputs.get("noise", ())),
         f"Source: {inputs['process']}",
-        f"Each `supported` or `violated` is wrong with probability at most {inputs['level']:g}.",
+        f"Level of each statistical verdict: {inputs['level']:g}",
     ]
     return [*([Text(result.description)] if result.description else []), Bullets(facts)]
 
