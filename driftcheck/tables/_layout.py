@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import islice, zip_longest
 
 from driftcheck.errors import InputError, require_integer
+from driftcheck.tables._names import fold
 from driftcheck.tables._numbers import is_number, is_text
 from driftcheck.tables._records import (
     SPACES,
@@ -80,11 +81,6 @@ class Layout:
     first_data_line: int
     width: int
     numeric: tuple[bool, ...]
-
-
-def fold(name: str) -> str:
-    """A column name without what people vary: letter case, and how words are joined."""
-    return re.sub(r"[\s_.-]+", "", name.casefold())
 
 
 def detect_layout(

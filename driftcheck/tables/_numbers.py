@@ -13,7 +13,11 @@ _MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "\\n"}
     | {"#n/a", "#na", "#nv", "?", ".", "..", "-", "--", "–", "—"}
 )
-_AS_NAN = {form: "nan" for word in _MISSING for form in (word, word.upper(), word.title())}
+MISSING_SPELLINGS = [
+    "NaN",
+    *(form(word) for word in _MISSING for form in (str, str.upper, str.title)),
+]
+_AS_NAN = dict.fromkeys(MISSING_SPELLINGS, "nan")
 _WORDS = {"true": 1.0, "false": 0.0} | {
     sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity")
 }

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import os
 import sys
-import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -15,8 +14,9 @@ from typing import BinaryIO
 import numpy as np
 
 from driftcheck._progress import announce
-from driftcheck.errors import InputError, suggestion
-from driftcheck.tables._layout import SAMPLE_LINES, Format, detect_layout, fold
+from driftcheck.errors import InputError
+from driftcheck.tables._layout import SAMPLE_LINES, Format, detect_layout
+from driftcheck.tables._names import distinct, match_column, tidy_name, unknown_column
 from driftcheck.tables._numbers import convert, find_decimal, is_number, parse
 from driftcheck.tables._records import (
     SPACES,
@@ -26,12 +26,13 @@ from driftcheck.tables._records import (
     trimmed,
     unclosed_quote,
 )
+from driftcheck.tables._regular import Cells, one_row_a_line, only_numbers
 from driftcheck.tables._text import TextSource
 
 MAX_COLUMNS = 2_000_000
 _CHUNK_CELLS = 2_000_000
 _SAMPLE_CHARACTERS = 4_000_000
-_LISTED_COLUMNS = 100
+_SMALL_BLOCKS = 2
 
 Source = str | os.PathLike[str] | BinaryIO
 
@@ -135,8 +136,8 @@ class Table:
         self._unreadable: dict[int, _Tally] = {}
         self.has_header = layout.header is not None
         self.numeric = layout.numeric
-        self._written = [_tidy_name(cell) for cell in layout.header or repeat("", layout.width)]
-        self.columns = _distinct(self._written)
+        self._written = [tidy_name(cell) for cell in layout.header or repeat("", layout.width)]
+        self.columns = distinct(self._written)
 
     @property
     def notes(self) -> list[str]:
@@ -199,13 +200,12 @@ class Table:
             raise RuntimeError(f"{self.name} was read already")
         head, self._head = self._head, None
         first_line, carried = self._layout.first_data_line, []
-        for block in chain(["\n".join([*head, ""])], self._blocks):
+        for count, block in enumerate(chain(["\n".join([*head, ""])], self._blocks)):
             announce(f"Reading {self.name}", self._text.bytes_read, self._size)
-            plain = None if labels or carried else self._plain_numbers(block)
-            if plain is not None:
-                values = plain if numbers is None else plain.take(list(numbers), axis=1)
-                yield Chunk(values, (), first_line + np.arange(len(plain)))
-                first_line += len(plain)
+            large = count >= _SMALL_BLOCKS
+            if not carried and (cells := self._regular(block, numbers, labels, large)):
+                yield Chunk(*cells, first_line + np.arange(len(cells[0])))
+                first_line += len(cells[0])
                 continue
             lines = carried + block.split("\n")[:-1]
             grids, used = self._grids(lines, first_line)
@@ -215,23 +215,19 @@ class Table:
         if carried:
             raise unclosed_quote(self.name, first_line)
 
-    def _plain_numbers(self, block: str) -> np.ndarray | None:
-        """The fast way: a block with a finite number in every cell, and nothing else."""
-        separator = self._layout.separator
-        if self._decimal == "," != separator and "." not in block:
-            block = block.replace(",", ".")
-        elif self._decimal != "." and "." in block:
+    def _regular(
+        self, block: str, numbers: Sequence[int] | None, labels: Sequence[int], large: bool
+    ) -> Cells | None:
+        if self._decimal is None and "." in block:
             return None
-        if not all(self.numeric) or not block or block.isspace():
+        shape = self._layout.separator, self._decimal or ".", len(self.columns)
+        wanted = _wanted(numbers, labels, len(self.columns)).tolist()
+        # Importing pandas takes longer than reading a small file without it.
+        if large and (cells := one_row_a_line(block, *shape, wanted, labels)):
+            return cells
+        if labels or not all(self.numeric) or (values := only_numbers(block, *shape)) is None:
             return None
-        lines = block.split("\n")[:-1]
-        try:
-            delimiter = None if separator == SPACES else separator
-            values = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
-        except ValueError:
-            return None
-        regular = values.shape == (len(lines), len(self.columns)) and np.isfinite(values).all()
-        return values if regular else None
+        return values.take(wanted, axis=1), ()
 
     def _grids(
         self, lines: list[str], first_line: int
@@ -290,8 +286,7 @@ class Table:
         labels: Sequence[int],
         strict: bool,
     ) -> Chunk:
-        everything = np.arange(grid.shape[1])
-        wanted = np.delete(everything, list(labels)) if numbers is None else np.array(numbers, int)
+        wanted = _wanted(numbers, labels, grid.shape[1])
         cells = grid[:, wanted].ravel().tolist()
         if self._decimal is None:
             self._settle_decimal(cells, grid, lines, wanted)
@@ -358,52 +353,13 @@ class _Tally:
         return f"{self.count:,} (the first is {example}on line {self.first_line})"
 
 
+def _wanted(numbers: Sequence[int] | None, labels: Sequence[int], width: int) -> np.ndarray:
+    return np.delete(np.arange(width), list(labels)) if numbers is None else np.array(numbers, int)
+
+
 def _rectangle(rows: list[Record], width: int) -> tuple[np.ndarray, np.ndarray]:
     flat: list[str] = []
     for _, cells in rows:
         flat += cells
         flat += repeat("", width - len(cells))
     return np.array(flat, dtype=object).reshape(-1, width), np.array([line for line, _ in rows])
-
-
-def _tidy_name(cell: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", cell).split())
-
-
-def _distinct(written: list[str]) -> tuple[str, ...]:
-    names: dict[str, None] = {}
-    copies: dict[str, int] = {}
-    for number, cell in enumerate(written, 1):
-        name = base = cell or f"column {number}"
-        while name in names:
-            copies[base] = copies.get(base, 1) + 1
-            name = f"{base} ({copies[base]})"
-        names[name] = None
-    return tuple(names)
-
-
-def match_column(
-    name: str, columns: Sequence[str], written: Sequence[str], source: str
-) -> int | None:
-    """The closest match wins: exact, then in any letter case, then however words are joined."""
-    name = _tidy_name(name)
-    for key in (str, str.casefold, fold):
-        wanted = key(name)
-        for names in (written, columns):
-            found = [index for index, each in enumerate(names) if wanted and key(each) == wanted]
-            if len(found) > 1:
-                raise InputError(
-                    f"{source} has {len(found)} columns named {name!r}, at positions "
-                    f"{', '.join(str(index + 1) for index in found[:10])}: rename all but one"
-                )
-            if found:
-                return found[0]
-    return None
-
-
-def unknown_column(name: str, columns: Sequence[str], source: str) -> InputError:
-    listed = ", ".join(map(repr, columns[:_LISTED_COLUMNS]))
-    more = f" and {len(columns) - _LISTED_COLUMNS:,} more" * (len(columns) > _LISTED_COLUMNS)
-    hint = suggestion(name, columns[: 100 * _LISTED_COLUMNS])
-    hint = f" {hint}" if hint.endswith("?") else ""
-    return InputError(f"{source} has no column {name!r}.{hint} Its columns: {listed}{more}.")

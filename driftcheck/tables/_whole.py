@@ -9,7 +9,8 @@ import numpy as np
 
 from driftcheck.errors import InputError
 from driftcheck.tables._layout import Format
-from driftcheck.tables._table import Source, match_column, open_table, unknown_column
+from driftcheck.tables._names import match_column, unknown_column
+from driftcheck.tables._table import Source, open_table
 
 MAX_CELLS = 100_000_000
 

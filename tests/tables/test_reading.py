@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from driftcheck.errors import InputError
-from driftcheck.tables import Format, _text, open_table, read_table
+from driftcheck.tables import Format, _table, _text, open_table, read_table
 
 NAN = np.nan
 CLEAN = "größe,y\n1.5,-2\n1234.25,4\n0.5,6\n"
@@ -189,3 +189,44 @@ def test_what_the_csv_module_writes_comes_back_across_blocks(rows, separator, en
     assert [s for chunk in chunks for s in chunk.labels[0]] == [s.strip() for _, s in rows]
     starts = 2 + np.cumsum([0] + [1 + note.count("\n") for _, note in rows[:-1]])
     assert np.concatenate([chunk.lines for chunk in chunks]).tolist() == starts.tolist()
+
+
+def everything(content, numbers, labels):
+    try:
+        with open_table(source(content)) as table:
+            chunks = list(table.chunks(numbers, labels, strict=False))
+    except InputError as error:
+        return str(error)
+    rows = [zip(c.lines.tolist(), c.values.tolist(), *c.labels, strict=True) for c in chunks]
+    return repr([row for chunk in rows for row in chunk]), table.notes
+
+
+CELLS = [
+    "0.30000000000000004", "1e-320", "-7", " 2 ", "2,5", "1,234", '"3"', "1_0", "0x1", "1d2", "inf",
+    "+nan", "NA", "", " ", "-", "True", "5%", "é", '"a,b"', '"a;b"', '"a""b"', ' "a,b"', '5"',
+    '"a"b', '"a\nb"', "# c", "#N/A", '"# c"', "1e", "1e5", "007", "9" * 25, "\t",
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(("separator", "half"), [(",", "0.5"), (";", "0,5"), ("\t", "1")])
+@pytest.mark.parametrize(("numbers", "labels"), [([2, 0], [1]), ([2], []), (None, [])])
+def test_the_fast_ways_agree_with_the_careful_one(separator, half, numbers, labels, monkeypatch):
+    monkeypatch.setattr(_text, "BLOCK_BYTES", 200)
+    monkeypatch.setattr(_table, "SAMPLE_LINES", 5)
+    monkeypatch.setattr(_table, "_SMALL_BLOCKS", 1)
+    usual = [half, "3", "4"]
+    odd = [[*usual[:place], cell, *usual[place + 1 :]] for cell in CELLS for place in range(3)]
+    for row in [*odd, [], ["", "", ""], usual[:2], [*usual, "5"], ['5"', '6"', "1", "2"]]:
+        content = "".join(separator.join(r) + "\n" for r in ["abc", *[usual] * 40, row, usual])
+        fast = everything(content, numbers, labels)
+        with monkeypatch.context() as patch:
+            patch.setattr(_table.Table, "_regular", lambda *_: None)
+            assert fast == everything(content, numbers, labels), row
+
+
+def test_a_large_file_comes_back_to_the_last_digit(monkeypatch):
+    monkeypatch.setattr(_text, "BLOCK_BYTES", 20_000)
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(5000, 2)) * 10.0 ** rng.integers(-300, 300, (5000, 2))
+    rows = "".join(f'{a!r},"Oslo, Norway",{b!r}\n' for a, b in values.tolist())
+    np.testing.assert_array_equal(read("a,city,b\n" + rows).values, values)
