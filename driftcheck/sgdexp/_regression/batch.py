@@ -10,6 +10,7 @@ import numpy as np
 from driftcheck._parallel import stream as random_stream
 from driftcheck._progress import announce
 from driftcheck.sgdexp._regression import diagnostics
+from driftcheck.sgdexp._regression.refining import at_full_weight, on_active_rows
 from driftcheck.sgdexp._regression.rows import Rows
 from driftcheck.sgdexp._regression.settings import Settings
 from driftcheck.sgdexp._regression.solving import Problem, Run, Solution, solve, solve_as_given
@@ -34,7 +35,12 @@ def fit_rows(rows: Rows, settings: Settings) -> BatchFit:
     warnings = diagnostics.too_few_rows(rows.count, whitening)
     if settings.automatic and settings.budget is None:
         solution = solve(problem)
-        steps = problem.steps
+        if problem.has_far_rows():
+            problem, solution, safe = at_full_weight(problem, solution, settings)
+            warnings |= {} if safe else {"leverage": diagnostics.WEIGHTED_DOWN}
+        if settings.relu and settings.precondition and not solution.settled:
+            solution = on_active_rows(problem, solution, settings)
+        whitening, steps = problem.whitening, problem.steps
         warnings |= {} if solution.settled else {"step-died": diagnostics.UNSETTLED}
     else:
         run = solve_as_given(problem, settings)
@@ -51,7 +57,7 @@ def fit_rows(rows: Rows, settings: Settings) -> BatchFit:
     iterate.first_step = best.first_step
 
     X, y = rows.sample(max(_EXAMINED_ROWS, settings.warmup))
-    if solution.settled:
+    if solution.settled and "leverage" not in warnings:
         warnings |= diagnostics.leverage(X, y, whitening, best.x, settings)
     if settings.relu:
         warnings |= diagnostics.inactive(X, y, *iterate.coefficients())
@@ -101,9 +107,7 @@ def continue_with(rows: Rows, stream: Stream) -> BatchFit:
         problem = Problem(
             Rows.whole(*sample), settings.whiten(Rows.whole(*sample)), settings.relu, rng
         )
-        inner = diagnostics.predictions(sample[0], *end.coefficients(), relu=False)
-        stream.warnings |= diagnostics.disagreement(
-            problem, problem.whitening.iterate(sample[0], inner)
-        )
+        x = problem.whitening.iterate(*end.coefficients())
+        stream.warnings |= diagnostics.disagreement(problem, x)
         stream.warnings |= diagnostics.leverage(*sample, end.whitening, end.x, settings)
     return BatchFit(stream, [run], rows.count)

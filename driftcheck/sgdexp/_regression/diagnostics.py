@@ -36,6 +36,11 @@ RESTARTED = (
     "The new rows lie outside the range of the saved model, so the fit started again from them "
     "alone. To use the earlier rows too, fit all rows together."
 )
+WEIGHTED_DOWN = (
+    "Leverage outliers make an l1 fit unsafe here: a few rows with extreme features would have "
+    "pulled it away from most of the others, so they were weighted down. Check or remove those "
+    "rows, or transform skewed columns."
+)
 OUTGROWN = (
     "Later rows lie outside the range of the warm-up, so the whitening no longer suits them. "
     "Shuffle the rows, raise warmup, or leave G and lam out."
@@ -125,33 +130,56 @@ def died(
     steps_left: float,
     settings: Settings,
 ) -> dict[str, str]:
-    """Whether the rows still pull one way, though all steps to come could not follow them.
-
-    At the right coefficients, the signs of the residuals are unrelated to the rows: a score test.
-    """
-    coef, intercept = whitening.coefficients(x)
-    inner = X @ coef + intercept
-    active = inner >= 0 if settings.relu else slice(None)
-    residuals = (y - inner)[active]
-    if not len(residuals):
-        return inactive(X, y, coef, intercept)
-    size = middle(np.abs(residuals))
+    """Whether the rows still pull one way, though all steps to come could not follow them."""
+    if settings.relu and (stuck := inactive(X, y, *whitening.coefficients(x))):
+        return stuck
     few = whitening.transform(X[:200])[0]
     reach = steps_left * np.vdot(few, few) / (len(few) * whitening.dimension)
-    exact = size <= 1e-5 * typical_size(y - middle(y))
-    if reach > size or exact or not 2 * len(x) <= len(y) or len(x) > MAX_WHITENED_COLUMNS:
-        return {}
-    Z, signs = whitening.transform(X[active])[0], np.sign(residuals)
-    gram, pull = Z.T @ Z, signs @ Z
-    spread = np.sqrt(np.diag(gram)) + np.finfo(float).tiny
-    gram = gram / spread / spread[:, None] + 1e-10 * np.eye(len(x))
-    score = (pull / spread) @ np.linalg.solve(gram, pull / spread)
-    if not score > chdtri(whitening.dimension, 1e-4) + 0.005 * len(signs):
+    if not _residuals_lean(X, y, whitening, x, settings.relu, reach):
         return {}
     return {
         "step-died": "The step died before the fit settled: the residuals still lean one way, "
         f"and the steps to come are too small to correct them. {_REMEDY}"
     }
+
+
+def lagging(
+    X: np.ndarray, y: np.ndarray, whitening: Whitening, x: np.ndarray, settings: Settings
+) -> dict[str, str]:
+    """Whether a stream's iterate is clearly worse than a fit to a sample of its rows."""
+    if not _residuals_lean(X, y, whitening, x, settings.relu, 0.0):
+        return {}
+    rng = random_stream(settings.seed, "lagging")
+    problem = Problem(Rows.whole(X, y), whitening, settings.relu, rng)
+    if improvement(problem, x, _chance(whitening, len(y))) <= 0.01 * problem.scale:
+        return {}
+    return {
+        "lagging": "The fit has not settled: a sample of the rows so far can be fitted clearly "
+        "better. One pass needs the rows in random order, so shuffle them if they are sorted or "
+        "drift; otherwise give more rows, or use fit."
+    }
+
+
+def _residuals_lean(
+    X: np.ndarray, y: np.ndarray, whitening: Whitening, x: np.ndarray, relu: bool, reach: float
+) -> bool:
+    """Whether the residuals are larger than `reach`, and pull the iterate one way.
+
+    At the right coefficients, the signs of the residuals are unrelated to the rows: a score test.
+    """
+    inner = predictions(X, *whitening.coefficients(x), relu=False)
+    active = inner >= 0 if relu else slice(None)
+    residuals = (y - inner)[active]
+    if not len(residuals) or not 2 * len(x) <= len(y) or len(x) > MAX_WHITENED_COLUMNS:
+        return False
+    if middle(np.abs(residuals)) <= max(reach, 1e-5 * typical_size(y - middle(y))):
+        return False
+    Z, signs = whitening.transform(X[active])[0], np.sign(residuals)
+    gram, pull = Z.T @ Z, signs @ Z
+    spread = np.sqrt(np.diag(gram)) + np.finfo(float).tiny
+    gram = gram / spread / spread[:, None] + 1e-10 * np.eye(len(x))
+    score = (pull / spread) @ np.linalg.solve(gram, pull / spread)
+    return bool(score > chdtri(whitening.dimension, 1e-4) + 0.005 * len(signs))
 
 
 def leverage(
@@ -172,7 +200,7 @@ def leverage(
     rows = Rows.whole(X[~far], y[~far])
     inner = replace(settings, precondition=True, covariance=None).whiten(rows)
     problem = Problem(rows, inner, settings.relu, random_stream(settings.seed, "leverage"))
-    current = inner.iterate(X[~far], predictions(X[~far], *whitening.coefficients(x), relu=False))
+    current = inner.iterate(*whitening.coefficients(x))
     refit = solve(problem, current, _PROBE_EFFORT).best.x
     if not _clear_gain(problem, current, refit, _chance(whitening, count)):
         return {}
@@ -190,7 +218,7 @@ def leverage(
 
 
 def outlying_rows(X: np.ndarray, correlated: bool = True) -> np.ndarray:
-    """Which rows lie far from the bulk in the continuous columns, by a distance they cannot mask."""
+    """The rows far from the bulk in the continuous columns, by a distance they cannot mask."""
     few = X[:: len(X) // 300 + 1]
     center = middle(few)
     spread = MAD_TO_SD * middle(np.abs(few - center))

@@ -44,6 +44,16 @@ class Rows:
     def __iter__(self) -> Iterator[Piece]:
         return (piece for piece in map(self.load, range(self.pieces)) if len(piece[1]))
 
+    def where(self, keep: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Rows:
+        """The rows for which `keep(X, y)` holds."""
+
+        def load(piece: int) -> Piece:
+            X, y = self.load(piece)
+            kept = keep(X, y)
+            return X[kept], y[kept]
+
+        return Rows(sum(int(keep(X, y).sum()) for X, y in self), self.pieces, load)
+
     def sample(self, size: int) -> Piece:
         """`size` rows, or all there are, spread evenly over the first pieces."""
         taken, missing = [], size

@@ -26,10 +26,11 @@ MAX_UNBUDGETED_STEPS = 10**9
 _CACHED_CELLS = 16_000_000
 _MONITORED_ROWS = 1000
 _LEAST_PACE = 5000
-_MOST_RUNS = 10
+# A ReLU fit that is still crawling by then is better served by whitening its active rows.
+_MOST_RESTARTS = {False: 9, True: 5}
 # A run that moved this many times the distance it was sized for may have been cut short.
 _STRETCHED = 5
-_FULL_EFFORT = 2e10
+_FULL_EFFORT = 4e10
 # The step, over the response's scale, below which it no longer changes a float.
 _NEGLIGIBLE_STEP = 1e-17
 
@@ -55,13 +56,23 @@ class Solution:
 
 
 class Problem:
-    """Whitened rows, and a position in an endless sequence of shuffled passes over them."""
+    """Whitened rows, and a position in an endless sequence of shuffled passes over them.
+
+    A far row is weighted down. With `split`, it becomes as many near rows as it takes to keep
+    its full weight, so the loss is the plain sum of absolute residuals.
+    """
 
     def __init__(
-        self, rows: Rows, whitening: Whitening, relu: bool, rng: np.random.Generator
+        self,
+        rows: Rows,
+        whitening: Whitening,
+        relu: bool,
+        rng: np.random.Generator,
+        split: bool = False,
     ) -> None:
         self.rows, self.whitening, self.relu = rows, whitening, relu
         self.steps = 0
+        self._split = split
         self._rng = rng
         self._cache: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
         self._passes = self._shuffled()
@@ -96,8 +107,13 @@ class Problem:
         sizes = np.sort(np.abs(residuals if len(residuals) else y))
         return float(sizes[len(sizes) // 4]), float(sizes[len(sizes) // 2])
 
-    def compare(self, old: np.ndarray, new: np.ndarray) -> tuple[float, float]:
-        """How much lower the mean |residual| is at `new`, and the largest change in prediction."""
+    def compare(
+        self, old: np.ndarray, new: np.ndarray, most: float = math.inf
+    ) -> tuple[float, float]:
+        """How much lower the mean |residual| is at `new`, and the largest change in prediction.
+
+        No row adds more than `most` to the difference.
+        """
         gain, change = 0.0, 0.0
         for Z, y, weights in self._pieces():
             before, after = Z @ old, Z @ new
@@ -105,9 +121,17 @@ class Problem:
                 before, after = np.maximum(before, 0), np.maximum(after, 0)
             # Clipping leaves the difference as it is, and keeps a huge response from drowning it.
             near = np.clip(y, np.minimum(before, after), np.maximum(before, after))
-            gain += (np.abs(near - before) - np.abs(near - after)).sum()
+            gain += (np.abs(near - before) - np.abs(near - after)).clip(-most, most).sum()
             change = max(change, (np.abs(after - before) / weights).max(initial=0))
         return gain / self.rows.count, change
+
+    def compare_warily(self, old: np.ndarray, new: np.ndarray) -> float:
+        """The gain, if no row counts for more than a few scales.
+
+        A ReLU that is active only on a corner of huge corrupted responses can have a lower loss
+        than the truth.
+        """
+        return self.compare(old, new, 3 * self.scale)[0]
 
     def is_within(self, x: np.ndarray, distance: float) -> bool:
         """Whether, in every direction, a good share of the rows lie within `distance` of the fit.
@@ -126,19 +150,16 @@ class Problem:
         spread = np.sqrt(squares)
         return bool(np.linalg.eigvalsh(balance / spread / spread[:, None])[0] > -1e-12)
 
+    def has_far_rows(self) -> bool:
+        return any(weights.min(initial=1) < 1 for _, _, weights in self._pieces())
+
     def largest_response(self) -> float:
         return max(np.abs(y / weights).max(initial=0) for _, y, weights in self._pieces())
 
     def positive_part(self, ceiling: float) -> Problem:
         """The linear problem that a ReLU model agrees with on its clean, active rows."""
-
-        def load(piece: int) -> tuple[np.ndarray, np.ndarray]:
-            X, y = self.rows.load(piece)
-            kept = (y > 0) & (y <= ceiling)
-            return X[kept], y[kept]
-
-        count = sum(int(np.sum((y > 0) & (y <= ceiling))) for _, y in self.rows)
-        return Problem(Rows(count, self.rows.pieces, load), self.whitening, False, self._rng)
+        rows = self.rows.where(lambda _, y: (y > 0) & (y <= ceiling))
+        return Problem(rows, self.whitening, False, self._rng)
 
     def _pieces(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         return map(self._piece, range(self.rows.pieces))
@@ -148,7 +169,13 @@ class Problem:
         return Z, (y - self.whitening.offset) * weights, weights
 
     def _piece(self, piece: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        found = self._cache.get(piece) or self._whiten(*self.rows.load(piece))
+        if piece in self._cache:
+            return self._cache[piece]
+        found = Z, y, weights = self._whiten(*self.rows.load(piece))
+        if self._split:
+            copies = np.ceil(1 / weights)
+            shrink, each = 1 / (copies * weights), np.repeat(np.arange(len(y)), copies.astype(int))
+            found = (Z * shrink[:, None])[each], (y * shrink)[each], 1 / copies[each]
         if self.rows.pieces == 1 or self.rows.count * self.whitening.size <= _CACHED_CELLS:
             self._cache[piece] = found
         return found
@@ -186,9 +213,9 @@ def solve(
 ) -> Solution:
     """Run, and start again more slowly from the result until that no longer helps.
 
-    No run starts after `effort` cells have been visited, and a small effort hastens the first.
+    `effort` counts cells visited. No run starts past half of it, and a small one hastens the first.
     """
-    count, whitening = problem.rows.count, problem.whitening
+    count, whitening, steps_before = problem.rows.count, problem.whitening, problem.steps
     pace = max(safe_pace(whitening.dimension, problem.relu), _LEAST_PACE)
     pace = max(min(pace, effort / (LIFETIME * whitening.size)), min(count, _LEAST_PACE), 100)
     # A small file is cheap enough to pin down; in a large one, noise hides the last digits.
@@ -208,14 +235,16 @@ def solve(
         for share in (1, 0.4, 0.15, 0.05) if len(positive) else ():
             linear = problem.positive_part(np.quantile(positive, share, method="higher"))
             runs.append(run_from(run_from(origin, linear.scale, linear).x, linear.scale))
-            if problem.compare(best.x, runs[-1].x)[0] > 0:
+            if problem.compare_warily(best.x, runs[-1].x) > 0:
                 best, distance = runs[-1], linear.scale
             if np.mean(Z @ best.x > 0) > 0.5:
                 break
     scale = distance
 
     moved, settled = problem.compare(origin, best.x)[1], False
-    while not settled and len(runs) < _MOST_RUNS and problem.steps * whitening.size < effort:
+    last_start = steps_before + effort / (2 * whitening.size)
+    most_runs = len(runs) + _MOST_RESTARTS[problem.relu]
+    while not settled and len(runs) < most_runs and problem.steps < last_start:
         jitter = 1e-3 + 3 * whitening.dimension / pace
         nearby = 3 * problem.residual_sizes(best.x)[1] + 1e-14 * scale
         if problem.is_within(best.x, nearby) and nearby < scale:

@@ -93,7 +93,7 @@ def quartile_for_streaming(problem: Problem, x: np.ndarray) -> float:
 
 @dataclass
 class Stream:
-    """`sample` is a reservoir of rows with their responses; during the warm-up it holds them all."""
+    """`sample` is a reservoir of rows with their responses. In the warm-up it holds them all."""
 
     settings: Settings
     sample: np.ndarray
@@ -246,19 +246,24 @@ class Stream:
             self.next_health_check = 2 * self.offered
             if self.offered >= _FEWEST_EXAMINED:
                 self._examine(self.current())
-        if iterate is None or iterate.floor:
+        if iterate is None:
             return
         if self.settings.schedule is not None:
             norms = (float(iterate.progress[name][0]) for name in ("least_norm", "largest_norm"))
             self.warnings |= diagnostics.row_norms(*norms, self.settings)
-        if self.offered >= self.next_health_check:
-            self.next_health_check = _later(self.offered)
-            X, y = self._sampled()
+        if self.offered < self.next_health_check:
+            return
+        self.next_health_check = _later(self.offered)
+        X, y = self._sampled()
+        if not iterate.floor:
             steps_left = iterate.step / math.log(iterate.lam)
             self.warnings |= diagnostics.off_the_sphere(X, self.settings)
             self.warnings |= diagnostics.died(
                 X, y, iterate.whitening, iterate.x, steps_left, self.settings
             )
+        elif "lagging" not in self.warnings and self.offered == self.rows_seen:
+            # After a saved model was resumed, the sample speaks for the new rows alone.
+            self.warnings |= diagnostics.lagging(X, y, iterate.whitening, iterate.x, self.settings)
 
 
 def require_finite(X: np.ndarray) -> None:

@@ -95,10 +95,13 @@ class Whitening:
         coef = (x[:-1] @ self.matrix if len(self.matrix) else x[:-1]) * self.inverse_scale
         return coef, float(self.offset + x[-1] * self.constant - coef @ self.center)
 
-    def iterate(self, X: np.ndarray, inner: np.ndarray) -> np.ndarray:
-        """The x that gives the linear predictions `inner` on the rows X."""
-        Z, weights = self.transform(X)
-        return np.linalg.lstsq(Z, (inner - self.offset) * weights)[0]
+    def iterate(self, coef: np.ndarray, intercept: float) -> np.ndarray:
+        """The x that predicts as these coefficients do, on rows like those that were whitened."""
+        used = self.inverse_scale > 0
+        x = np.divide(coef, self.inverse_scale, out=np.zeros(len(coef)), where=used)
+        if len(self.matrix):
+            x = self.matrix @ x / np.einsum("ij,ij->i", self.matrix, self.matrix)  # orthogonal rows
+        return np.append(x, self.constant * (intercept + coef @ self.center - self.offset))
 
     def misses(self, X: np.ndarray) -> bool:
         """Whether these rows vary in a direction that the whitening has dropped."""
@@ -137,6 +140,11 @@ def estimate(
             if not reweighted:
                 break
     return replace(found, gain=1 / found.dimension)
+
+
+def unweighted(rows: Rows, weighted: Whitening) -> Whitening:
+    """The whitening in which far rows count in full."""
+    return _refine(rows, replace(weighted, far_norm=math.inf))[0]
 
 
 def middle(values: np.ndarray) -> np.ndarray:
