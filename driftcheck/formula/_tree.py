@@ -20,6 +20,7 @@ FUNCTIONS = (
 )  # fmt: skip
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 CONNECTIVES = ("and", "or", "not")
+_NO_NAMES: frozenset[str] = frozenset()
 
 
 class Node:
@@ -38,11 +39,13 @@ class Node:
 
     def __init__(self, op: str, *args: Node, value: Any = None) -> None:
         self.op, self.args, self.value = op, args, value
-        self.depth: int = 1 + max((arg.depth for arg in args), default=0)
-        self.size: int = 1 + sum(arg.size for arg in args)
-        self.names: frozenset[str] = frozenset([value] if op == "name" else []).union(
-            *(arg.names for arg in args)
-        )
+        depth, size, names = 0, 1, frozenset([value]) if op == "name" else _NO_NAMES
+        for arg in args:  # one plain loop, because the prover makes nodes by the million
+            depth, size = depth if depth > arg.depth else arg.depth, size + arg.size
+            names = names if arg.names <= names else names | arg.names
+        self.depth: int = depth + 1
+        self.size: int = size
+        self.names: frozenset[str] = names
         self._hash = hash((op, args, value))
 
     @classmethod

@@ -5,13 +5,13 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from driftcheck._files import read_json
 from driftcheck.errors import InputError
-from driftcheck.findings import SCHEMA, Finding, Result, Verdict
+from driftcheck.findings import SCHEMA, Finding, Recheck, Result, Verdict
 from driftcheck.formula import Node, parse, parse_name
 from driftcheck.proof._engine.problem import Outcome, Problem, Threshold
 from driftcheck.proof._entries import prepare
@@ -22,11 +22,6 @@ from driftcheck.proof._result import ProofResult, digest
 
 # How a verdict was reached, and its wording, may differ between versions. The digest covers them.
 _FREE_TO_DIFFER = ("method", "reason", "details.outline", "details.sharpest.trouble")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Recheck(Result):
-    command = "recheck"
 
 
 def recheck(saved: Mapping[str, Any] | str | os.PathLike[str]) -> Result:

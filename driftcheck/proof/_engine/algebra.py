@@ -35,7 +35,6 @@ from driftcheck.proof._engine.terms import (
 
 _MAX_MONOMIALS = 4000
 _MAX_DEGREE = 48
-_AT_ZERO = {"sin": ZERO, "cos": ONE, "erfc": ONE}
 
 Polynomial = Any
 Factors = tuple[Fraction, list[tuple[Node, int]]]
@@ -51,12 +50,15 @@ class Algebra:
     def __init__(self, sign: Callable[[Node], int | None]) -> None:
         self._sign = sign
         self._prepared: dict[Node, Node] = {}
+        self._simplified: dict[Node, Node] = {}
         self._factors: dict[Node, Factors] = {}
 
     def simplify(self, node: Node) -> Node:
         """One expanded polynomial over another, with no common factor. Zero comes out as 0."""
-        ring = _Ring(self._prepare(node))
-        return ring.quotient(*ring.fraction)
+        if node not in self._simplified:
+            ring = _Ring(self._prepare(node))
+            self._simplified[node] = ring.quotient(*ring.fraction)
+        return self._simplified[node]
 
     def factor(self, node: Node) -> Factors:
         """A number, and irreducible polynomials with their powers, which may be negative."""
@@ -96,7 +98,9 @@ class Algebra:
                 return sub(1, self._prepare(Node("erfc", inner)))
             case "sin" | "cos" | "erfc":
                 inner = self.simplify(inner)
-                return _AT_ZERO[node.op] if inner == ZERO else Node(node.op, inner)
+                if node.op != "erfc" and (value := _at_right_angles(node.op, inner)):
+                    return value
+                return ONE if inner == ZERO else Node(node.op, inner)
         return Node(node.op, *map(self._prepare, node.args))
 
     def _exp(self, inner: Node) -> Node:
@@ -157,9 +161,23 @@ class Algebra:
         return mul(*parts)
 
 
+def without_signs() -> Algebra:
+    """An algebra whose results are right at every point, not only in some region."""
+    return Algebra(lambda _: None)
+
+
 def _fraction(number: Any) -> Fraction:
     number = fmpq(number)
     return Fraction(int(number.p), int(number.q))
+
+
+def _at_right_angles(function: str, angle: Node) -> Node | None:
+    """sin or cos of a multiple of pi/2."""
+    ring = _Ring(div(angle, Node("pi")))
+    turns = ring.quotient(*ring.fraction).rational
+    if turns is None or (2 * turns).denominator != 1:
+        return None
+    return term((0, 1, 0, -1)[(int(2 * turns) + (function == "cos")) % 4])
 
 
 def _primes(number: Fraction) -> list[tuple[int, int]]:

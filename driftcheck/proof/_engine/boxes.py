@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
+
 from driftcheck.formula import Node
 from driftcheck.proof._engine.intervals import Enclosures, End, between, plus, times
 from driftcheck.proof._engine.region import Region
@@ -15,6 +17,11 @@ from driftcheck.proof._engine.taylor import TaylorForms
 from driftcheck.proof._engine.terms import derivative, is_plain
 
 Box = dict[str, tuple[End, End]]
+
+LONG = 150
+# The most boxes at each effort, on a finite box and on other regions.
+_BOXES = (250, 1500, 8000, 60_000)
+_BOXES_ELSEWHERE = (25, 300, 3000, 30_000)
 
 
 @dataclass(frozen=True)
@@ -26,13 +33,19 @@ class Covering:
     taylor: bool = False
 
 
-def cover(region: Region, condition: Node, budget: int, tick: Callable[[], None]) -> Covering:
-    """Show that `term > 0` or `term >= 0` on at most `budget` boxes. `tick` may raise."""
+def cover(region: Region, condition: Node, effort: int, tick: Callable[[], None]) -> Covering:
+    """Show that `term > 0` or `term >= 0` on boxes that cover the region. `tick` may raise."""
     left = condition.args[0]
+    names = sorted(left.names)
     plain = is_plain(left)
-    slopes = {name: derivative(left, name) for name in sorted(left.names)} if plain else {}
-    taylor = TaylorForms(region, condition) if plain and len(left.names) == 1 else None
-    max_depth = 44 * len(region.names) if budget > 500 else 16 * len(region.names)
+    slopes = {name: derivative(left, name) for name in names if plain}
+    forms = [TaylorForms(region, condition, name) for name in slopes]
+    is_box = region.is_bounded and all(len(fact.names) < 2 for fact in region.facts)
+    budget = (_BOXES if is_box else _BOXES_ELSEWHERE)[effort]
+    if left.size > LONG and not effort:  # no other method is likely to do better on a box
+        budget = _BOXES[1] if is_box else 1
+    max_depth = (44 if effort else 14) * len(region.names)
+    tightest = _tightest_sample(region, condition)
     stack: list[tuple[Box, int]] = [(dict(region.box), 0)]
     count = 0
     while stack:
@@ -47,11 +60,13 @@ def cover(region: Region, condition: Node, budget: int, tick: Callable[[], None]
         if False in verdicts:
             continue
         middle = {name: _middle(*ends) for name, ends in box.items()}
-        weights = {name: _relative_width(*box[name]) for name in left.names}
-        if plain and smooth and all(isinstance(e, Fraction) for n in slopes for e in box[n]):
-            if taylor and taylor.holds(*box[taylor.name]):
+        weights = {name: _relative_width(*box[name]) for name in names}
+        if plain and smooth and all(isinstance(e, Fraction) for n in names for e in box[n]):
+            useful = [form for form in forms if len(forms) == 1 or form.touches(box)]
+            if any(form.holds(box) for form in useful):
                 continue
-            if _mean_value(condition, slopes, box, over, weights):
+            # Beside a face where the term is zero, slopes would have us split that one way only.
+            if _mean_value(condition, slopes, box, over, {} if useful else weights):
                 continue
         at_middle = Enclosures({name: (value, value) for name, value in middle.items()})
         if at_middle.verdict(condition) is False:
@@ -59,10 +74,8 @@ def cover(region: Region, condition: Node, budget: int, tick: Callable[[], None]
             broken = [fact for fact in facts if at_middle.verdict(fact) is False]
             if not broken and all(middle[name].denominator == 1 for name in region.integers):
                 return Covering(count, middle)
-            weights = {
-                name: _relative_width(*box[name])
-                for name in left.names.union(*(fact.names for fact in broken))
-            }
+            involved = left.names.union(*(fact.names for fact in broken))
+            weights = {name: _relative_width(*box[name]) for name in involved}
         name = max(sorted(weights), key=weights.__getitem__)
         low, high = box[name]
         if count >= budget or depth >= max_depth or low == high:
@@ -71,8 +84,18 @@ def cover(region: Region, condition: Node, budget: int, tick: Callable[[], None]
         halves = [(low, cut), (cut, high)]
         if name in region.integers:
             halves = [(low, Fraction(math.floor(cut))), (Fraction(math.floor(cut) + 1), high)]
+        # The hardest half comes first, so that a hopeless covering is soon given up.
+        halves = halves[:: -1 if tightest.get(name, math.inf) < cut else 1]
         stack += [({**box, name: half}, depth + 1) for half in halves]
-    return Covering(count, None, bool(taylor and taylor.used))
+    return Covering(count, None, any(form.used for form in forms))
+
+
+def _tightest_sample(region: Region, condition: Node) -> dict[str, float]:
+    samples = region.samples
+    if not samples.count:
+        return {}
+    row = np.argmin(np.nan_to_num(samples.margin(condition), nan=np.inf))
+    return {name: float(values[row]) for name, values in samples.points.items()}
 
 
 def _mean_value(

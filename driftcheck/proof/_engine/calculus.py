@@ -9,12 +9,15 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from driftcheck.formula import Node, domain
+from driftcheck.proof._engine.algebra import TooLarge
 from driftcheck.proof._engine.intervals import Enclosures
 from driftcheck.proof._engine.limits import limit
 from driftcheck.proof._engine.plans import Goal, Plan, shown
@@ -27,9 +30,9 @@ from driftcheck.proof._engine.terms import (
     derivative,
     div,
     exp,
-    exponent_of,
     mul,
     neg,
+    smooth_where,
     sub,
     term,
     transcendentals,
@@ -49,16 +52,25 @@ class _End(NamedTuple):
 
 
 def use_derivatives(goal: Goal) -> Iterator[Plan]:
-    sections = [
-        _Section(goal, form, name)
-        for name in sorted(goal.left.names)
-        for form in dict.fromkeys(_forms(goal, name))
-        if name in form.names
-    ]
-    sections = sorted(sections, key=_Section.difficulty)[:_MAX_FORMS]
-    for step in (_Section.monotone, _Section.concave, _Section.split, _Section.cut):
-        for section in sections:
+    for step in (_Section.monotone, _Section.concave):
+        for section in _sections(goal):
             yield from step(section)
+
+
+def split_range(goal: Goal) -> Iterator[Plan]:
+    for step in (_Section.split, _Section.cut):
+        for section in _sections(goal):
+            yield from step(section)
+
+
+@lru_cache(maxsize=256)
+def _sections(goal: Goal) -> list[_Section]:
+    sections = []
+    for name in sorted(goal.left.names):
+        with suppress(TooLarge):
+            for form in dict.fromkeys(_forms(goal, name)):
+                sections += [_Section(goal, form, name)] if name in form.names else []
+    return sorted(sections, key=_Section.difficulty)[:_MAX_FORMS]
 
 
 def _forms(goal: Goal, name: str) -> Iterator[Node]:
@@ -114,12 +126,12 @@ class _Section:
         others = self._others()
         return region([*others.facts, *inside], self.area.names, others.integers)
 
-    def _smooth(self, inside: Region) -> list[Goal]:
-        needs = list(domain(self.form))
-        for part in self.form.walk():
-            if self.name in part.names and (exponent_of(part) or Fraction(1)).denominator > 1:
-                needs.append(compare(part.args[0], ">"))
-        return [Goal(inside, need) for need in needs]
+    def _derivative(self, inside: Region, order: int) -> Node:
+        """`self.slope` was simplified with signs that may not hold on all of `inside`."""
+        found = self.form
+        for _ in range(order):
+            found = derivative(found, self.name)
+        return inside.tidy(found)
 
     def _value(self, anchor: Node) -> _End:
         value = self.form.substitute({self.name: anchor})
@@ -145,17 +157,19 @@ class _Section:
         )
 
     def _plan(
-        self, text: str, ends: list[_End], slopes: list[tuple[Region, Node]], cost: float = 1
+        self, text: str, ends: list[_End], signs: list[tuple[Region, int]], order: int = 1
     ) -> Plan:
+        """`signs` says where the derivative of this order is to have which sign."""
+        slopes = [(inside, mul(sign, self._derivative(inside, order))) for inside, sign in signs]
         others, op = self._others(), self.goal.condition.op
         # A strict claim gets its strictness from the ends if they have it, else from the slope.
         from_slope = op == ">" and not any(end.attained for end in ends)
         from_slope = from_slope and not all(others.samples.signs(end.value).all() for end in ends)
         goals = [Goal(others, need) for end in ends for need in end.needs]
-        goals += [each for inside, _ in slopes for each in self._smooth(inside)]
+        goals += [Goal(at, need) for at, _ in slopes for need in smooth_where(self.form, self.name)]
         goals += [Goal(others, compare(end.value, ">=" if from_slope else op)) for end in ends]
         goals += [Goal(inside, compare(s, ">" if from_slope else ">=")) for inside, s in slopes]
-        return Plan("derivatives", f"{shown(self.form)} {text}", goals, cost)
+        return Plan("derivatives", f"{shown(self.form)} {text}", goals)
 
     def _sides(self) -> tuple[list[Node], list[Node]]:
         return [bound.value for bound in self.lower], [bound.value for bound in self.upper]
@@ -169,16 +183,14 @@ class _Section:
             for each in [side] if side else [1, -1]:
                 if end := self._end(each):
                     text = f"{'rises' if each > 0 else 'falls'} with {self.name}"
-                    yield self._plan(
-                        text, [end], [(self._between(lower, upper), mul(each, self.slope))]
-                    )
+                    yield self._plan(text, [end], [(self._between(lower, upper), each)])
             return
         peers = map(variable, sorted(self.form.names - {self.name}))
         for anchor in dict.fromkeys([*_USUAL_ANCHORS, *peers, *self._turning_points()]):
             if (samples.signs(self.slope) * samples.signs(sub(self.at, anchor)) >= 0).all():
                 slopes = [
-                    (self._between([anchor], upper), self.slope),
-                    (self._between(lower, [anchor]), neg(self.slope)),
+                    (self._between([anchor], upper), 1),
+                    (self._between(lower, [anchor]), -1),
                 ]
                 text = f"is least at {self.name} = {shown(anchor)}"
                 yield self._plan(text, [self._value(anchor)], slopes)
@@ -191,8 +203,8 @@ class _Section:
         if self.area.samples.sign(bend) in (0, -1):
             low, high = self._end(1), self._end(-1)
             if low and high:
-                slopes = [(self._between(*self._sides()), neg(bend))]
-                yield self._plan(f"is concave in {self.name}", [low, high], slopes)
+                slopes = [(self._between(*self._sides()), -1)]
+                yield self._plan(f"is concave in {self.name}", [low, high], slopes, 2)
 
     def _halves(self, point: Node, cost: float) -> Plan:
         halves = [self.area.where(compare(self.at, op, point)) for op in ("<=", ">=")]

@@ -206,7 +206,10 @@ def split_factors(goal: Goal) -> Iterator[Plan]:
         part = area.where(*facts)
         needed.append(Goal(part.where(*nonzero) if part.seems_false(wanted) else part, wanted))
     if goal not in needed:
-        yield Plan("algebra", "clear denominators and factor", needed, 0.25)
+        # Multiplying out can bury the structure that other plans need.
+        growth = main.size / goal.left.size
+        cost = 0.25 if growth < 1.1 or not transcendentals(main) else 0.75 if growth < 2 else 1.5
+        yield Plan("algebra", "clear denominators and factor", needed, cost)
 
 
 def _difficulty(factor: Node) -> tuple[int, int, int]:

@@ -130,8 +130,12 @@ def _wave(name: str, a: Interval) -> Interval:
 
 
 @lru_cache(maxsize=8192)
-def _number(value: Fraction) -> Interval:
-    return between(value, value)
+def _constant(node: Node) -> tuple[Interval, bool]:
+    """The enclosure of a term without variables, and whether it is surely defined."""
+    if node.rational is not None:
+        return between(node.rational, node.rational), True
+    nowhere = Enclosures({})
+    return nowhere._enclose(node), nowhere.smooth
 
 
 class Enclosures:
@@ -148,7 +152,9 @@ class Enclosures:
     def __call__(self, node: Node) -> Interval:
         found = self._known.get(node)
         if found is None:
-            found = self._known[node] = self._enclose(node)
+            found, smooth = (self._enclose(node), True) if node.names else _constant(node)
+            self._known[node] = found
+            self.smooth &= smooth
         return found
 
     def verdict(self, condition: Node) -> bool | None:
@@ -171,8 +177,6 @@ class Enclosures:
 
     def _enclose(self, node: Node) -> Interval:
         op = node.op
-        if node.rational is not None:
-            return _number(node.rational)
         match op:
             case "name":
                 return between(*self._box.get(node.value, (-math.inf, math.inf)))

@@ -13,13 +13,16 @@ from driftcheck.proof._engine.terms import (
     ONE,
     ZERO,
     add,
+    derivative,
     div,
     exponent_of,
     linear,
     log,
     mul,
     power,
+    smooth_where,
     term,
+    variable,
 )  # fmt: skip
 
 Scale = tuple[Fraction, ...]
@@ -27,6 +30,7 @@ _CONSTANT, _LOGARITHM, _LINEAR = (
     tuple(map(Fraction, scale)) for scale in ((0, 0, 0), (0, 0, 1), (0, 1, 0))
 )
 _BELOW_ANY_POWER = (Fraction(0), Fraction(-100), Fraction(0))
+_MAX_DERIVATIVES = 5
 _AT_INFINITY = {"tanh": (-1, 1), "erf": (-1, 1), "erfc": (2, 0)}
 
 
@@ -71,7 +75,31 @@ class _Expansion:
 
     def leading(self, node: Node) -> _Leading:
         coefficient, scale = self._leading(node)
-        return _Leading(self._region.tidy(coefficient), scale)
+        coefficient = self._region.tidy(coefficient)
+        if coefficient == ZERO and scale > _CONSTANT:
+            with suppress(_Unclear, TooLarge):
+                return _Leading(self._by_derivatives(node), _CONSTANT)
+        return _Leading(coefficient, scale)
+
+    def _by_derivatives(self, node: Node) -> Node:
+        """L'Hopital's rule at h = 0, if the term is a quotient of functions smooth in h = 1/t."""
+        name, region = self._name, self._region
+        flip = {name: div(1, variable(name))}
+        algebra = Algebra(lambda part: _sign_for_large(region, part.substitute(flip), name))
+        flipped = algebra.simplify(node.substitute(flip))
+        sides = flipped.args if flipped.op == "/" else (flipped, ONE)
+        needs = (need for side in sides for need in smooth_where(side, name))
+        if not all(region.implies(need.substitute({name: ZERO})) for need in needs):
+            raise _Unclear
+        for _ in range(_MAX_DERIVATIVES):
+            top, bottom = (region.algebra.simplify(s.substitute({name: ZERO})) for s in sides)
+            if bottom != ZERO:
+                self._sign(bottom)
+                return region.tidy(div(top, bottom))
+            if top != ZERO:
+                break
+            sides = tuple(derivative(side, name) for side in sides)
+        raise _Unclear
 
     def _sign(self, coefficient: Node) -> int:
         if sign := self._region.sign(coefficient, ">"):

@@ -18,15 +18,16 @@ from driftcheck.errors import InputError
 from driftcheck.formula import Node
 from driftcheck.proof._engine import calculus, cases, rewriting
 from driftcheck.proof._engine.algebra import TooLarge
-from driftcheck.proof._engine.boxes import cover
+from driftcheck.proof._engine.boxes import LONG, cover
 from driftcheck.proof._engine.exact import Truth, truth
 from driftcheck.proof._engine.plans import Goal, Plan, shown
 from driftcheck.proof._engine.terms import ROUNDING, is_plain, standard, transcendentals
 
 # Each round is a depth of search and an effort for the methods that close a goal.
-ROUNDS = ((0.5, 0), (1.5, 0), (2.5, 0), (4, 0), (1.5, 1), (6, 0), (4, 1), (9, 0), (1.5, 2), (7, 1),
-          (4, 2), (1.5, 3), (12, 2), (12, 3))  # fmt: skip
-_BOXES = (60, 600, 6000, 60_000)
+ROUNDS = (
+    (0.5, 0), (1, 0), (1.5, 0), (2, 0), (2.75, 0), (0.5, 1), (3.75, 0), (1.5, 1), (5, 0), (7, 0),
+    (0.5, 2), (4, 1), (9, 0), (1.5, 2), (7, 1), (4, 2), (1.5, 3), (12, 2), (12, 3),
+)  # fmt: skip
 _Z3_SECONDS = (0.1, 0.5, 2.0, 10.0)
 _FEW_VALUES, _MANY_VALUES = 8, 3000
 
@@ -55,7 +56,7 @@ class Step(NamedTuple):
 
 @dataclass
 class _Progress:
-    plans: Iterator[Plan]
+    plans: list[tuple[float, Iterator[Plan]]]
     proof: Step | None = None
     effort: int = -1
     hopeless: bool = False
@@ -81,7 +82,9 @@ class Prover:
     def show(self, goal: Goal, depth: float, effort: int) -> Step | None:
         self.tick()
         condition = standard(goal.condition)
-        if goal.region.enclose.verdict(condition):
+        if condition in goal.region.facts:
+            return Step("assumption", f"{shown(condition)}: assumed")
+        if goal.region.plainly_implies(condition):
             return Step("ball arithmetic", f"{shown(condition)}: by its enclosure")
         if not condition.names and truth(condition, {}) is Truth.TRUE:
             return Step("exact evaluation", f"{shown(condition)}: by evaluation")
@@ -111,13 +114,17 @@ class Prover:
             progress.effort = effort
             if step := self._close(goal, progress, effort):
                 return step._replace(text=f"{shown(goal.condition)}: {step.text}")
-        progress.plans, plans = itertools.tee(progress.plans)
-        for plan in () if progress.hopeless else plans:
-            self.tick()
-            if plan.cost <= depth and (step := self._follow(plan, depth, effort)):
-                return step._replace(text=step.text and f"{shown(goal.condition)}: {step.text}")
-            if plan.enough or plan.cost > depth < 0.5:
-                break
+        for index, (least, made) in enumerate(() if progress.hopeless else progress.plans):
+            if least > depth:
+                continue
+            kept, plans = itertools.tee(made)
+            progress.plans[index] = least, kept
+            for plan in plans:
+                self.tick()
+                if plan.cost <= depth and (step := self._follow(plan, depth, effort)):
+                    return step._replace(text=step.text and f"{shown(goal.condition)}: {step.text}")
+                if plan.enough:
+                    return None
         return None
 
     def _follow(self, plan: Plan, depth: float, effort: int) -> Step | None:
@@ -133,19 +140,20 @@ class Prover:
 
     def _close(self, goal: Goal, progress: _Progress, effort: int) -> Step | None:
         area, condition = goal
-        if condition in area.facts:
-            return Step("assumption", "assumed")
         parts = transcendentals(Node("and", condition, *area.facts))
         algebraic = not any(part.names for part in transcendentals(condition))
-        if algebraic and (step := self._ask_z3(goal, progress, effort, exact=not parts)):
+        z3_first = algebraic and not (condition.size > LONG and area.is_bounded)
+        if z3_first and (step := self._ask_z3(goal, progress, effort, exact=not parts)):
             return step
         if condition.op in (">", ">=") and condition.names and not progress.hopeless:
-            covering = cover(area, condition, _BOXES[effort], self.tick)
+            covering = cover(area, condition, effort, self.tick)
             if covering.stuck is None:
                 method = "Taylor forms" if covering.taylor else "branch and bound"
                 return Step(f"{method} in ball arithmetic", f"{method}, {covering.boxes} boxes")
             self._suspect(covering.stuck)
-        return None if algebraic else self._ask_z3(goal, progress, max(0, effort - 1), exact=False)
+        if z3_first or (condition.size > LONG and not effort):
+            return None
+        return self._ask_z3(goal, progress, max(0, effort - 1), exact=not parts)
 
     def _ask_z3(self, goal: Goal, progress: _Progress, effort: int, *, exact: bool) -> Step | None:
         area, failure = goal.region, [standard(goal.condition, False)]
@@ -170,31 +178,39 @@ def _seems_false(goal: Goal) -> bool:
     return goal.region.seems_false(standard(goal.condition))
 
 
-def _plans(goal: Goal) -> Iterator[Plan]:
+def _plans(goal: Goal) -> list[tuple[float, Iterator[Plan]]]:
+    """Each kind of plan with its least cost. Plans are made only when the search gets that deep."""
     comparison = goal.condition.op != "or"
-    makers: list[Callable[[Goal], Iterator[Plan]]] = [
-        cases.use_equations,
-        partial(cases.enumerate_integer, most=_FEW_VALUES),
-        *[cases.split_pieces] * comparison,
-        *[cases.split_factors] * comparison,
-        cases.split_condition,
-        cases.split_facts,
+    smooth = goal.condition.op in (">", ">=") and is_plain(goal.left)
+    bounded = goal.region.is_bounded
+    makers: list[tuple[bool, float, Callable[[Goal], Iterator[Plan]]]] = [
+        (True, 0, cases.use_equations),
+        (True, 0, partial(cases.enumerate_integer, most=_FEW_VALUES)),
+        (comparison, 0, cases.split_pieces),
+        (smooth and bounded, 0, rewriting.expand_exponential),
+        (smooth and bounded, 0.5, rewriting.straighten),
+        (comparison, 0, cases.split_factors),
+        (True, 0, cases.split_condition),
+        (True, 0, cases.split_facts),
+        (smooth, 0.25, _tighten),
+        (smooth, 0.5, rewriting.combine_logarithms),
+        (smooth, 0.5, rewriting.square),
+        (smooth, 0.25, rewriting.take_logarithms),
+        (smooth, 1, calculus.use_derivatives),
+        (smooth, 1, rewriting.drop_a_variable),
+        (smooth, 1, rewriting.replace_by_bounds),
+        (smooth, 1 if len(goal.condition.names) == 1 else 2, calculus.split_range),
+        (smooth and not bounded, 1, rewriting.straighten),
+        (True, 0, partial(cases.enumerate_integer, most=_MANY_VALUES)),
+        (True, 1, cases.peel_integer),
     ]
-    if goal.condition.op in (">", ">=") and is_plain(goal.left):
-        makers += [
-            _tighten,
-            rewriting.drop_a_variable,
-            rewriting.square,
-            rewriting.take_logarithms,
-            rewriting.replace_by_bounds,
-            calculus.use_derivatives,
-            rewriting.straighten,
-        ]
-    makers += [partial(cases.enumerate_integer, most=_MANY_VALUES), cases.peel_integer]
-    for maker in makers:
-        # A plan whose terms would outgrow the limits on formulas is simply not made.
-        with suppress(TooLarge, InputError):
-            yield from maker(goal)
+    return [(least, _guarded(maker, goal)) for applies, least, maker in makers if applies]
+
+
+def _guarded(maker: Callable[[Goal], Iterator[Plan]], goal: Goal) -> Iterator[Plan]:
+    # A plan whose terms would outgrow the limits on formulas is simply not made.
+    with suppress(TooLarge, InputError):
+        yield from maker(goal)
 
 
 def _tighten(goal: Goal) -> Iterator[Plan]:

@@ -21,6 +21,7 @@ from driftcheck.proof._engine.smt import Answer, Script, solve
 from driftcheck.proof._engine.terms import (
     compare,
     div,
+    exp,
     is_transcendental,
     linear,
     mul,
@@ -95,6 +96,10 @@ class Region:
                 bound = Bound(div(neg(line[1]), line[0]), fact.op == ">")
                 yield from [(side, bound), (-side, bound)][: 1 + (fact.op == "==")]
 
+    @property
+    def is_bounded(self) -> bool:
+        return all(isinstance(end, Fraction) for ends in self.box.values() for end in ends)
+
     @cached_property
     def enclose(self) -> Enclosures:
         return Enclosures(self.box)
@@ -132,14 +137,44 @@ class Region:
         return self._known[condition]
 
     def _implies(self, condition: Node) -> bool:
-        if condition in self.facts or self.enclose.verdict(condition):
+        if self.plainly_implies(condition):
             return True
         if not condition.names and truth(condition, {}) is Truth.TRUE:
             return True
         if self.seems_false(condition):
             return False
-        near = self.about(condition.names)
-        return near.solve([standard(condition, False)], _QUICK_SECONDS).status == "unsat"
+        if (near := self.about(condition.names)) is not self:
+            return near.implies(condition)
+        return self.solve([standard(condition, False)], _QUICK_SECONDS).status == "unsat"
+
+    def plainly_implies(self, condition: Node) -> bool:
+        """Whether a standard condition follows from enclosures and the signs of its parts."""
+        if condition in self.facts or self.enclose.verdict(condition):
+            return True
+        if condition.op == "or":
+            return any(map(self.plainly_implies, condition.args))
+        if condition.op not in (">", ">=", "!="):
+            return False
+        sign = self._strict_sign(condition.args[0])
+        return sign > 0 or (sign < 0 and condition.op == "!=")
+
+    def _strict_sign(self, node: Node) -> int:
+        """1 or -1 if the term plainly has that sign and is never zero; otherwise 0."""
+        low, high = self.enclose(node)
+        if low > 0 or node.op == "exp" or compare(node, ">") in self.facts:
+            return 1
+        if high < 0 or compare(neg(node), ">") in self.facts:
+            return -1
+        match node.op:
+            case "neg":
+                return -self._strict_sign(node.args[0])
+            case "*" | "/":
+                return math.prod(map(self._strict_sign, node.args))
+            case "sqrt" | "^":
+                return int(self._strict_sign(node.args[0]) > 0)
+            case "+" if all(self.enclose(arg)[0] >= 0 for arg in node.args):
+                return int(any(self._strict_sign(arg) > 0 for arg in node.args))
+        return 0
 
     def defines(self, tree: Node) -> bool:
         return all(map(self.implies, domain(tree)))
@@ -204,11 +239,14 @@ class Region:
         """Guesses at the values of a variable where the term, or a factor of it, is zero."""
         found = list(roots(tree, name))
         with suppress(TooLarge):
-            if not found:
-                factors = [factor for factor, _ in self.algebra.factor(tree)[1]]
-                found = [root for factor in factors for root in roots(factor, name)]
-        usable = [root for root in found if np.isfinite(self.samples(root)[0]).mean() > 0.7]
-        return list(dict.fromkeys(map(self.tidy, usable))) if self.samples.count else []
+            has_logs = sum(part.op == "log" and name in part.names for part in tree.walk()) > 1
+            for form in [tree, sub(exp(tree), 1)][: 1 + has_logs]:
+                if not found:
+                    factors = [factor for factor, _ in self.algebra.factor(form)[1]]
+                    found = [root for factor in factors for root in roots(factor, name)]
+        enough = 0.7 * self.samples.count
+        usable = [root for root in found if np.isfinite(self.samples(root)[0]).sum() > enough]
+        return list(dict.fromkeys(map(self.tidy, usable)))
 
     def tidy(self, tree: Node) -> Node:
         """The term simplified, if that makes it shorter."""

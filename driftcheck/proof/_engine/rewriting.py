@@ -6,18 +6,20 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from fractions import Fraction
 from functools import cache
 
 from driftcheck.formula import Node, parse, parse_condition
+from driftcheck.proof._engine.algebra import without_signs
 from driftcheck.proof._engine.cases import fresh_variable
 from driftcheck.proof._engine.plans import Goal, Plan, shown
+from driftcheck.proof._engine.region import Region, region
 from driftcheck.proof._engine.terms import (
     HALF,
     ZERO,
     add,
     compare,
     div,
+    exp,
     exponent_of,
     linear,
     log,
@@ -33,6 +35,7 @@ from driftcheck.proof._engine.terms import (
 )  # fmt: skip
 
 _HOLE = variable("?")
+_LONG_ARGUMENT = 15
 
 
 def in_terms_of(tree: Node, part: Node) -> tuple[Node, Node] | None:
@@ -43,7 +46,7 @@ def in_terms_of(tree: Node, part: Node) -> tuple[Node, Node] | None:
 def summands(tree: Node) -> list[Node]:
     if tree.op == "neg":
         return [neg(part) for part in summands(tree.args[0])]
-    return list(tree.args) if tree.op == "+" else [tree]
+    return [part for arg in tree.args for part in summands(arg)] if tree.op == "+" else [tree]
 
 
 def factors_of(monomial: Node) -> list[Node]:
@@ -78,7 +81,8 @@ def take_logarithms(goal: Goal) -> Iterator[Plan]:
         for side, tests, needed in _opposed(goal, groups[exponent], rest):
             gap = sub(add(exponent, log(mul(side, groups[exponent]))), log(mul(-side, rest)))
             main = Goal(goal.region.where(*tests), compare(mul(side, gap), goal.condition.op))
-            yield Plan("logarithms", "take logarithms", [*needed, main], 0.5)
+            cost = 0.25 if len(groups) == 2 else 0.75
+            yield Plan("logarithms", "take logarithms", [*needed, main], cost)
 
 
 def square(goal: Goal) -> Iterator[Plan]:
@@ -175,6 +179,50 @@ def replace_by_bounds(goal: Goal) -> Iterator[Plan]:
                 offered += 1
 
 
+def expand_exponential(goal: Goal) -> Iterator[Plan]:
+    """In exp(u) - 1 - u with a long u, put in the series and cancel, while u stays one symbol.
+
+    Enclosures of the two halves of such a difference are far wider than the difference itself.
+    """
+    for part in transcendentals(goal.left):
+        line = in_terms_of(goal.left, part) if part.op == "exp" else None
+        if not (line and line[0].rational) or part.size < _LONG_ARGUMENT:
+            continue
+        core = max(factors_of(part.args[0]), key=lambda factor: factor.size)
+        argument, rest = (replace(each, core, _HOLE) for each in (part.args[0], line[1]))
+        own = [each for each in summands(rest) if each.names <= _HOLE.names]
+        test, bound = rational_bounds("exp", 1 if line[0].rational > 0 else -1)[-1]
+        if argument.names != _HOLE.names or not add(*own).names:
+            continue
+        if goal.region.implies(test.substitute({"u": part.args[0]})):
+            series = mul(line[0], bound.substitute({"u": argument}))
+            number, factors = without_signs().factor(add(series, *own))
+            others = [each for each in summands(rest) if each not in own]
+            weaker = add(mul(number, *(power(f, count) for f, count in factors)), *others)
+            wanted = compare(weaker.substitute({_HOLE.value: core}), goal.condition.op)
+            yield Plan("rational bounds", "bound exp by its series", [Goal(goal.region, wanted)], 0)
+
+
+def combine_logarithms(goal: Goal) -> Iterator[Plan]:
+    """Whole multiples of logarithms become one product, against exp of the rest."""
+    rest, weights = goal.left, {}
+    for part in transcendentals(goal.left):
+        line = in_terms_of(rest, part) if part.op == "log" else None
+        if line and line[0].rational:
+            weights[part.args[0]], rest = line[0].rational, line[1]
+    scale = math.lcm(*(weight.denominator for weight in weights.values()))
+    if any(each.names for each in weights) and all(abs(w) * scale <= 4 for w in weights.values()):
+        above, below = (
+            mul(*(power(inner, side * w * scale) for inner, w in weights.items() if side * w > 0))
+            for side in (1, -1)
+        )
+        gap = sub(above, mul(below, exp(mul(-scale, rest))))
+        # Where the rest is a polynomial of high degree, or has logarithms, nothing is gained.
+        if all(linear(rest, name) for name in rest.names):
+            wanted = Goal(goal.region, compare(gap, goal.condition.op))
+            yield Plan("logarithms", "take exp of both sides", [wanted], 0.5)
+
+
 def drop_a_variable(goal: Goal) -> Iterator[Plan]:
     """Name an argument or a ratio, if the claim then factors into one with fewer variables."""
     names = sorted(goal.left.names)
@@ -185,39 +233,56 @@ def drop_a_variable(goal: Goal) -> Iterator[Plan]:
             changed = _changed(goal, name, value)
             if changed is None:
                 continue
-            factors = changed.region.algebra.factor(changed.left)[1]
+            number, factors = changed.region.algebra.factor(changed.left)
             if max((len(factor.names) for factor, _ in factors), default=0) < len(names):
-                yield Plan("change of variable", f"name {shown(value)}", [changed], 0.25)
+                product = mul(number, *(power(factor, count) for factor, count in factors))
+                wanted = Goal(_separated(changed.region), compare(product, goal.condition.op))
+                yield Plan("change of variable", f"name {shown(value)}", [wanted], 0.25)
                 return
+            break
 
 
 def straighten(goal: Goal) -> Iterator[Plan]:
     """Measure a variable between its bounds, so that the region becomes more like a box."""
+    if all(len(fact.names) < 2 for fact in goal.region.facts):
+        return
     for name in sorted(goal.left.names - goal.region.integers):
         match goal.region.bounds(name):
             case [low], [high] if low.value.names or high.value.names:
                 share = div(sub(variable(name), low.value), sub(high.value, low.value))
                 if changed := _changed(goal, name, share):
-                    yield Plan("change of variable", f"name {shown(share)}", [changed], 0.5)
+                    wanted = Goal(_separated(changed.region), changed.condition)
+                    yield Plan("change of variable", f"name {shown(share)}", [wanted], 0.5)
 
 
 def _changed(goal: Goal, name: str, value: Node) -> Goal | None:
     """The goal with a new variable for `value`, if the old one can be recovered from it."""
     area = goal.region
     new = fresh_variable(area, "t")
-    for inverse in roots(value, name, new):
+    for guess in roots(value, name, new):
+        inverse = min(without_signs().simplify(guess), guess, key=lambda each: each.size)
         back = inverse.substitute({new.value: value})
         if area.defines(back) and area.algebra.simplify(sub(back, variable(name))) == ZERO:
-            limits = [
-                next(
-                    (test for test in tests if area.implies(test.substitute({new.value: value}))),
-                    Node("and"),
-                )
-                for edge, ops in itertools.product(
-                    (Fraction(0), Fraction(1)), ((">", ">="), ("<", "<="))
-                )
-                for tests in [[compare(new, op, edge) for op in ops]]
+            others = [
+                each
+                for other in sorted(value.names - {name})
+                for each in _limits(area, variable(other), variable(other))
             ]
-            changed = goal.at(name, inverse, *limits)
-            return Goal(changed.region.tightened, changed.condition)
+            return goal.at(name, inverse, *_limits(area, value, new), *others)
     return None
+
+
+def _limits(area: Region, value: Node, named: Node) -> Iterator[Node]:
+    """How a value compares with 0 and 1 on a region, as facts about its name."""
+    for edges, ops in (((1, 0), (">", ">=")), ((0, 1), ("<", "<="))):
+        for edge, op in itertools.product(edges, ops):
+            if area.implies(compare(value, op, edge)):
+                yield compare(named, op, edge)
+                break
+
+
+def _separated(area: Region) -> Region:
+    """The same points, without the facts on several variables that the others imply."""
+    area = area.tightened
+    single = region([f for f in area.facts if len(f.names) < 2], area.names, area.integers)
+    return single.where(*(f for f in area.facts if len(f.names) > 1 and not single.implies(f)))

@@ -13,7 +13,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import reduce
+from functools import cache, reduce
 
 import z3
 
@@ -49,11 +49,7 @@ class Answer:
 def solve(script: Script, seconds: float, shuffle: int = 0) -> Answer:
     """Whether the script has a model. `shuffle` picks another order of the variables."""
     z3.set_param("memory_max_size", _MAX_MEGABYTES)
-    if script.has_integers:
-        solver = z3.Solver()
-    else:
-        options = {"shuffle_vars": True, "reorder": False, "seed": shuffle} if shuffle else {}
-        solver = z3.With("qfnra-nlsat", **options).solver()
+    solver = z3.Solver() if script.has_integers else _tactic(shuffle).solver()
     solver.set(ctrl_c=False)
     try:
         solver.from_string(script.text)
@@ -67,6 +63,12 @@ def solve(script: Script, seconds: float, shuffle: int = 0) -> Answer:
         values = {str(declared): found[declared] for declared in found.decls()}
         model = {name: _fraction(values.get(symbol)) for name, symbol in script.symbols.items()}
     return Answer(status, script.text, model)
+
+
+@cache
+def _tactic(shuffle: int) -> z3.Tactic:
+    options = {"shuffle_vars": True, "reorder": False, "seed": shuffle} if shuffle else {}
+    return z3.With("qfnra-nlsat", **options)
 
 
 @contextmanager

@@ -1,7 +1,8 @@
-"""Taylor forms with a remainder, for a term in one variable that may touch zero.
+"""Taylor forms with a remainder, for a term that may touch zero at a point or along a face.
 
-If f and its first k - 1 derivatives vanish at c, exactly, then f(c + h)/h^k is a polynomial in h
-whose last coefficient is enclosed over the whole interval, and that can be bounded away from 0.
+If f and its first k - 1 derivatives in x vanish at x = c, exactly and whatever the other
+variables are, then f(c + h)/h^k is a polynomial in h whose last coefficient is enclosed over the
+whole box, and that can be bounded away from 0.
 """
 
 from __future__ import annotations
@@ -15,40 +16,48 @@ from functools import reduce
 from flint import arb, arb_series, ctx
 
 from driftcheck.formula import Node
-from driftcheck.proof._engine.algebra import Algebra, TooLarge
+from driftcheck.proof._engine.algebra import TooLarge, without_signs
 from driftcheck.proof._engine.exact import Truth, ball, truth
-from driftcheck.proof._engine.intervals import End, between, plus, times
+from driftcheck.proof._engine.intervals import Box, between, plus, times
 from driftcheck.proof._engine.region import Region
 from driftcheck.proof._engine.sampling import simplest
-from driftcheck.proof._engine.terms import compare, derivative, exponent_of, term
+from driftcheck.proof._engine.terms import ZERO, compare, derivative, exponent_of, term
 
 _TERMS = 16
-# It uses no signs, so what it gives is right on an interval that reaches outside the region.
-_PLAIN_ALGEBRA = Algebra(lambda _: None)
+_TERMS_ON_A_FACE = 7
+_FAILURES = (ValueError, ZeroDivisionError, TooLarge)
 
 
 class TaylorForms:
-    def __init__(self, region: Region, condition: Node) -> None:
-        (self.name,) = condition.names
-        self.used = False
-        self._region, self._condition = region, condition
-        self._derivatives = [condition.args[0]]
-        self._expansions: dict[Fraction, tuple[int, list[arb]]] = {}
+    """Expansions of a condition's term in the variable `name`."""
 
-    def holds(self, low: End, high: End) -> bool:
-        """Whether the condition holds on a finite interval on which the term is smooth."""
-        low, high = Fraction(low), Fraction(high)
-        with suppress(ValueError, ZeroDivisionError, TooLarge), _series_length():
-            remainder = self._coefficients(ball(low).union(ball(high)))[-1]
-            order, coefficients = self._expansion(centre := simplest(low, high))
+    def __init__(self, region: Region, condition: Node, name: str) -> None:
+        self.name, self.used = name, False
+        self._region, self._condition = region, condition
+        self._others = sorted(condition.names - {name})
+        self._terms = _TERMS_ON_A_FACE if self._others else _TERMS
+        self._algebra = without_signs()
+        self._derivatives = [condition.args[0]]
+        self._orders: dict[Fraction, int] = {}
+
+    def touches(self, box: Box) -> bool:
+        """Whether the term is zero all along a face or a slice of the box, where it is smooth."""
+        with suppress(*_FAILURES), _series_length(self._terms):
+            return self._order(simplest(*map(Fraction, box[self.name])), box) > 0
+        return False
+
+    def holds(self, box: Box) -> bool:
+        """Whether the condition holds on a finite box on which the term is smooth."""
+        low, high = map(Fraction, box[self.name])
+        with suppress(*_FAILURES), _series_length(self._terms):
+            order = self._order(centre := simplest(low, high), box)
             if not order:
-                order, coefficients = self._expansion(centre := (low + high) / 2)
-            if remainder.is_finite() and order < _TERMS - 1 and self._may_touch(order, centre):
-                kept = [*coefficients[order:-1], remainder]
-                sides = [(1, high - centre), (-1, centre - low)]
-                if all(
-                    _positive(kept, side**order, side * h) for side, h in sides if h or low == high
-                ):
+                order = self._order(centre := (low + high) / 2, box)
+            if order < self._terms - 1 and self._may_touch(order, centre):
+                coefficients = self._coefficients({**box, self.name: (centre, centre)})
+                kept = [*coefficients[order:-1], self._coefficients(box)[-1]]
+                steps = [h for h in (high - centre, low - centre) if h] or [Fraction(0)]
+                if all(_positive(kept, (-1 if h < 0 else 1) ** order, h) for h in steps):
                     self.used |= order > 0
                     return True
         return False
@@ -58,38 +67,45 @@ class TaylorForms:
             return True
         return self._region.implies(compare(Node("name", value=self.name), "!=", centre))
 
-    def _expansion(self, centre: Fraction) -> tuple[int, list[arb]]:
-        """How many coefficients at `centre` are exactly zero from the first on, and all of them."""
-        if centre not in self._expansions:
-            coefficients, order = self._coefficients(ball(centre)), 0
-            while order < _TERMS - 1 and 0 in coefficients[order] and self._vanishes(order, centre):
-                order += 1
-            self._expansions[centre] = order, coefficients
-        return self._expansions[centre]
+    def _order(self, centre: Fraction, box: Box) -> int:
+        """How many coefficients at `centre` are exactly zero, from the first on."""
+        if centre not in self._orders:
+            inside = {
+                name: Fraction(box[name][0] * 4 + box[name][1] * 3) / 7 for name in self._others
+            }
+            point = {name: (value, value) for name, value in (inside | {self.name: centre}).items()}
+            seen, order = self._coefficients(point), 0
+            self._orders[centre] = 0  # should the algebra give up, it is not asked again
+            while order < self._terms - 1 and 0 in seen[order] and self._vanishes(order, centre):
+                self._orders[centre] = order = order + 1
+        return self._orders[centre]
 
     def _vanishes(self, order: int, centre: Fraction) -> bool:
         while len(self._derivatives) <= order:
-            self._derivatives.append(
-                _PLAIN_ALGEBRA.simplify(derivative(self._derivatives[-1], self.name))
-            )
-        return (
-            truth(compare(self._derivatives[order], "=="), {self.name: term(centre)}) is Truth.TRUE
-        )
+            slope = derivative(self._derivatives[-1], self.name)
+            self._derivatives.append(slope if self._others else self._algebra.simplify(slope))
+        at = {self.name: term(centre)}
+        if self._others:
+            return self._algebra.simplify(self._derivatives[order].substitute(at)) == ZERO
+        return truth(compare(self._derivatives[order], "=="), at) is Truth.TRUE
 
-    def _coefficients(self, at: arb) -> list[arb]:
+    def _coefficients(self, box: Box) -> list[arb]:
         known: dict[Node, arb_series] = {}
         for node in self._derivatives[0].walk():
-            args = [known[arg] for arg in node.args]
-            known[node] = arb_series([at, 1]) if node.op == "name" else _series(node, args)
+            if node.op == "name":
+                low, high = (ball(Fraction(end)) for end in box[node.value])
+                known[node] = arb_series([low.union(high), int(node.value == self.name)])
+            else:
+                known[node] = _series(node, [known[arg] for arg in node.args])
         series = known[self._derivatives[0]]
-        if series.prec < _TERMS:
+        if series.prec < self._terms:
             raise ValueError("the series lost terms in a division")
-        return [*series.coeffs(), *[arb(0)] * _TERMS][:_TERMS]
+        return [*series.coeffs(), *[arb(0)] * self._terms][: self._terms]
 
 
 @contextmanager
-def _series_length() -> Iterator[None]:
-    before, ctx.cap = ctx.cap, _TERMS
+def _series_length(terms: int) -> Iterator[None]:
+    before, ctx.cap = ctx.cap, terms
     try:
         yield
     finally:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from functools import lru_cache
 
-from driftcheck.formula import Node
+from driftcheck.formula import Node, domain
 
 ZERO, ONE = Node.number(0), Node.number(1)
 HALF = Fraction(1, 2)
@@ -24,7 +24,10 @@ Term = Node | Fraction | int
 
 
 def term(value: Term) -> Node:
-    return value if isinstance(value, Node) else Node.number(value)
+    return value if isinstance(value, Node) else _number(value)
+
+
+_number = lru_cache(maxsize=4096)(Node.number)
 
 
 def variable(name: str) -> Node:
@@ -189,6 +192,12 @@ def _outer_derivative(node: Node) -> Node:
             bell = div(exp(neg(power(inner, 2))), power(Node("pi"), HALF))
             return mul(2 if node.op == "erf" else -2, bell)
     raise ValueError(f"{node.op} has no derivative")
+
+
+def smooth_where(tree: Node, name: str) -> list[Node]:
+    """Conditions under which a plain term is defined, and smooth in one variable."""
+    roots = [p for p in tree.walk() if name in p.names and (exponent_of(p) or 1) % 1]
+    return [*domain(tree), *(compare(root.args[0], ">") for root in roots)]
 
 
 def has_cases(node: Node) -> bool:
