@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields, is_dataclass
 from numbers import Integral, Real
 from typing import Any, Protocol
@@ -46,6 +46,17 @@ def packing_for(state: Any, depth: int = 0) -> Packing:
     return packing
 
 
+def unpack_all(packing: Packing, rows: Floats) -> Iterable[Any]:
+    """`unpack` of each row, at a fraction of the cost for arrays."""
+    if isinstance(packing, _Array) and packing.shape:
+        together = packing.unpack(rows)
+        if together.dtype == packing.unpack(np.zeros(1)).dtype:
+            return together
+    if isinstance(packing, Number) and not packing.whole:
+        return rows.tolist()
+    return map(packing.unpack, rows)
+
+
 def _is_ragged(state: Any) -> bool:
     try:
         return isinstance(state, list) and np.asarray(state).dtype == object
@@ -75,8 +86,8 @@ class Number:
         self.whole = whole
 
     def pack(self, state: Any) -> float:
-        if isinstance(state, float):
-            return state
+        if isinstance(state, float | np.integer):
+            return float(state)
         array = as_numbers(state)
         if array.size != 1:
             raise WrongShape

@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 import reprlib
 import threading
-import traceback
 from collections.abc import Callable
 from itertools import repeat
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from driftcheck._parallel import stream
-from driftcheck.drift._packing import Number, WrongShape, as_numbers, packing_for
+from driftcheck.drift._packing import Number, WrongShape, as_numbers, packing_for, unpack_all
 from driftcheck.drift._process import OVERFLOWING, Floats, Process, States, StepError, Steps
+from driftcheck.drift._user_code import explain, required_parameters, with_standard_signature
 from driftcheck.errors import InputError
 
-_GENERATOR_NAMES = ("rng", "gen", "generator", "random", "random_state", "rs", "prng")
-_INDEX_NAMES = ("k", "t", "n", "i", "step", "time", "iteration")
 _TRIAL_RUNS, _TRIAL_STEPS = 7, 30
 _PLAIN_NUMBERS = {float, int, np.float64, np.int64}
 _brief = reprlib.Repr()
@@ -92,7 +88,7 @@ class PythonProcess(Process):
     ) -> None:
         self.name, self._start, self._potential = name, start, potential
         self._written_step = step
-        self._step, self.depends_on_k = _with_standard_signature(step)
+        self._step, self.depends_on_k = with_standard_signature(step)
         # Users' functions may share a scratch buffer, and the checks call from several threads.
         self._lock = threading.RLock()
         rng = stream(0, "trial")
@@ -212,7 +208,7 @@ class PythonProcess(Process):
 class _OneByOne(PythonProcess):
     @property
     def step_cost(self) -> float:  # type: ignore[override]
-        return 1000.0 if self.scalar else 6000.0 + 20.0 * self._size
+        return 1300.0 if self.scalar else 4000.0 + 20.0 * self._size
 
     def advance(
         self, states: States, k: Steps, until: int, level: float, rng: np.random.Generator
@@ -238,7 +234,7 @@ class _OneByOne(PythonProcess):
             else:
                 # Packed at once, since the step may return the same buffer each time.
                 after = np.empty_like(states)
-                for state in step(map(packing.unpack, states), indices, repeat(rng)):
+                for state in step(unpack_all(packing, states), indices, repeat(rng)):
                     results.append(state)
                     after[len(results) - 1] = packing.pack(state)
                 return after
@@ -271,9 +267,10 @@ class _OneByOne(PythonProcess):
 
     def _measure(self, potential: Callable[[Any], Any], states: States) -> Floats:
         y, number = np.empty(len(states)), Number(whole=False)
-        for row, state in enumerate(states):
+        unpacked = unpack_all(self._packing, states)
+        for row, (state, given) in enumerate(zip(states, unpacked, strict=True)):
             try:
-                y[row] = number.pack(value := potential(self._packing.unpack(state)))
+                y[row] = number.pack(value := potential(given))
             except WrongShape:
                 what = f"potential returned {_kind(value)}, not one number,"
                 raise self._failure(what, state) from None
@@ -361,56 +358,3 @@ def _kind(value: Any) -> str:
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         return f"an array of shape {value.shape}"
     return "None (is a return missing?)" if value is None else " ".join(_brief.repr(value).split())
-
-
-def explain(error: BaseException) -> str:
-    """An exception from users' code, with the first line of theirs that it passed through."""
-    package = Path(__file__).parents[1]
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not Path(frame.filename).is_relative_to(package) or "verification" in frame.filename
-        if not frame.filename.startswith("<frozen")
-    ]
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {str(error)[:300]}{place}"
-
-
-def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return []
-    return [each for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
-
-
-def required_parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
-    return [each for each in _parameters(function) if each.default is each.empty]
-
-
-def _with_standard_signature(step: Callable[..., Any]) -> tuple[Callable[..., Any], bool]:
-    """`step` mapped over (states, indices, generators), and whether it takes the index."""
-    parameters = [
-        each
-        for each in _parameters(step)
-        if each.default is each.empty or each.name == "rng" or (each.name, each.default) == ("k", 0)
-    ]
-    names = [each.name for each in parameters]
-    if len(names) not in (2, 3) or (len(names) == 2 and names[1] in _INDEX_NAMES):
-        raise InputError(
-            f"write the step as step(state, rng) or step(state, k, rng), and draw every random "
-            f"number from rng; this one takes ({', '.join(names)})"
-        )
-    generator = next((name for name in names if name in _GENERATOR_NAMES), names[-1])
-    others = [name for name in names if name != generator]
-    if len(others) == 2 and others[0] in ("k", "t") and others[1] not in _INDEX_NAMES:
-        others.reverse()
-    roles = [2 if name == generator else others.index(name) for name in names]
-    positional = [each for each in _parameters(step) if each.kind != each.KEYWORD_ONLY]
-
-    def by_name(*values: Any) -> Any:
-        return step(**dict(zip(names, values, strict=True)))
-
-    call = step if positional[: len(names)] == parameters else by_name
-    return lambda *columns: map(call, *(columns[role] for role in roles)), len(names) == 3

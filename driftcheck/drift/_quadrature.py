@@ -63,6 +63,10 @@ class Outcomes(NamedTuple):
     inputs: Floats  # y, k and the noises behind each outcome
     complete: bool  # whether nothing was left out
 
+    def normalised(self) -> Outcomes:
+        """With weights that add up to 1 from each state."""
+        return self._replace(weight=self.weight / np.bincount(self.row, self.weight)[self.row])
+
 
 def outcomes(dynamics: Dynamics, y: Floats, k: Any, rule: Rule) -> Outcomes:
     """Values of Y_{k+1} and their weights, from each state in `y`."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -12,8 +11,17 @@ import numpy as np
 from driftcheck._parallel import stream
 from driftcheck.drift._formula_process import FormulaProcess
 from driftcheck.drift._hitting._kernel import by_kernel
-from driftcheck.drift._hitting._matrix import by_matrix, by_recursion
-from driftcheck.drift._hitting._result import Answer, Estimate, Hitting, Unsettled
+from driftcheck.drift._hitting._matrix import by_matrix
+from driftcheck.drift._hitting._recursion import by_recursion
+from driftcheck.drift._hitting._result import (
+    Answer,
+    Estimate,
+    Hitting,
+    Question,
+    Sampling,
+    Unsettled,
+)
+from driftcheck.drift._hitting._rounding import by_rounding
 from driftcheck.drift._hitting._simulation import by_simulation
 from driftcheck.drift._hitting._splitting import by_splitting
 from driftcheck.drift._loading import MAX_HORIZON, as_process
@@ -24,10 +32,9 @@ from driftcheck.errors import InputError, require_choice, require_integer, requi
 __all__ = ["Hitting", "hitting"]
 
 _METHODS = ("auto", "matrix", "kernel", "splitting", "simulation")
-_TOLERANCE, _PLOT_TOLERANCE = 1e-7, 0.2
 _MOST_EFFORT = 20_000_000
 _LEVELS = 8
-_Solver = Callable[[FormulaProcess, float, int, float], Answer]
+_Solver = Callable[[FormulaProcess, Question], Answer]
 
 
 def hitting(
@@ -36,6 +43,7 @@ def hitting(
     horizon: int,
     *,
     method: str = "auto",
+    tolerance: float = 1e-7,
     confidence: float = 0.95,
     effort: int | None = None,
     curve: bool = False,
@@ -50,12 +58,15 @@ def hitting(
     b, horizon
         The level, and K in P(tau_b <= K).
     method
-        "matrix" (a formula with discrete states), "kernel" (a formula with continuous noise),
+        "matrix" (a formula with discrete states), "kernel" (a formula with real states),
         "simulation" (common hits) or "splitting" (any process). "auto" tries them in this order.
+    tolerance
+        The relative error that the first two aim for. They settle for a larger one where this
+        would take long, and the interval says which they reached.
     confidence
         Of an interval from simulation or splitting.
     effort
-        About how many steps those two may simulate. The default is fixed for each kind of
+        About how many steps they may simulate. The default is fixed for each kind of
         process, at some ten seconds of work.
     curve
         Whether to add the probability at several lower levels, for a plot.
@@ -81,10 +92,12 @@ def hitting(
     if effort is None:
         effort = min(process.step_budget, _MOST_EFFORT)
     effort = require_integer("effort", effort, 1000, 10**12)
-    levels = _levels(process, b, stream(seed, "levels")) if curve else []
+    tolerance = require_real("tolerance", tolerance, 1e-9, 0.1, ends="[]")
+    levels = _levels(process, b, stream(seed, "levels")) if curve else ()
+    question = Question(b, horizon, tolerance, levels)
 
     reasons: dict[str, str] = {}
-    for name, attempt in _attempts(process, b, horizon, method, levels, seed, confidence, effort):
+    for name, attempt in _attempts(process, question, method, Sampling(seed, confidence, effort)):
         try:
             answer = attempt()
         except (TooCostly, Unsettled) as obstacle:
@@ -96,51 +109,41 @@ def hitting(
     if not reasons:
         raise InputError(
             f"method {method!r} does not fit this process: 'matrix' needs a formula with discrete "
-            "states, and 'kernel' one with continuous noise that does not depend on k"
+            "states, and 'kernel' one with real states that does not depend on k"
         )
     if len(reasons) > 1:
-        reasons.pop("plain simulation")
+        reasons.pop("plain simulation", None)
     reason = "; ".join(f"{name}: {why}" for name, why in reasons.items())
     return Hitting(method=list(reasons)[-1], reason=reason, mean_time_reason=reason)
 
 
 def _attempts(
-    process: Process,
-    b: float,
-    horizon: int,
-    method: str,
-    levels: list[float],
-    seed: int,
-    confidence: float,
-    effort: int,
+    process: Process, question: Question, method: str, sampling: Sampling
 ) -> Iterator[tuple[str, Callable[[], Answer]]]:
-    formula, level = _as_formula(process, b)
-    if formula is not None and method in ("auto", "matrix", "kernel"):
-        sure = _without_computing(formula, level, horizon)
-        if sure is not None and (sure.mean is not None or horizon == 0):
+    formula, b = _reduced(process, question.b)
+    if isinstance(formula, FormulaProcess) and method in ("auto", "matrix", "kernel"):
+        levels = tuple(_reduced(process, level)[1] for level in question.levels)
+        reduced = question._replace(b=b, levels=levels)
+        sure = _without_computing(formula, b, question.horizon)
+        if sure is not None and (sure.mean is not None or question.horizon == 0):
             yield "reachable states", lambda: sure
         for name, solver in _solvers(formula, method):
             if sure is None or solver is by_matrix:
-                yield name, partial(_solve, solver, process, b, horizon, levels)
+                yield name, partial(solver, formula, reduced)
         if sure is not None:
             yield "reachable states", lambda: sure
     if method in ("auto", "simulation"):
+        only_if_common = method == "auto"
         yield (
             "plain simulation",
-            lambda: by_simulation(
-                process, b, horizon, levels, seed, confidence, effort, method == "auto"
-            ),
+            partial(by_simulation, process, question, sampling, only_if_common),
         )
     if method in ("auto", "splitting"):
-        yield (
-            "multilevel splitting",
-            lambda: by_splitting(process, b, horizon, levels, seed, confidence, effort),
-        )
+        yield "multilevel splitting", partial(by_splitting, process, question, sampling)
 
 
-def _as_formula(process: Process, b: float) -> tuple[FormulaProcess | None, float]:
-    reduced, level = process.reduced(b) or (process, b)
-    return reduced if isinstance(reduced, FormulaProcess) else None, level
+def _reduced(process: Process, b: float) -> tuple[Process, float]:
+    return process.reduced(b) or (process, b)
 
 
 def _without_computing(process: FormulaProcess, b: float, horizon: int) -> Answer | None:
@@ -161,29 +164,17 @@ def _solvers(process: FormulaProcess, method: str) -> Iterator[tuple[str, _Solve
         if process.lattice and not process.depends_on_k:
             yield "transition matrix", by_matrix
         yield "transition matrix, step by step", by_recursion
-    if not discrete and not process.depends_on_k and method != "matrix":
-        yield "discretised kernel", by_kernel
+    if not process.depends_on_k and method != "matrix":
+        if discrete:
+            yield "discretised kernel, by rounding", by_rounding
+        else:
+            yield "discretised kernel", by_kernel
 
 
-def _solve(
-    solver: _Solver, process: Process, b: float, horizon: int, levels: list[float]
-) -> Answer:
-    def at(level: float, tolerance: float) -> Answer:
-        formula, level = _as_formula(process, level)
-        assert formula is not None
-        return solver(formula, level, horizon, tolerance)
-
-    answer, curve = at(b, _TOLERANCE), [-math.inf] * len(levels)
-    for place, level in enumerate(levels):
-        with suppress(TooCostly, Unsettled):
-            curve[place] = at(level, _PLOT_TOLERANCE).probability.value
-    return answer._replace(curve=tuple(curve))
-
-
-def _levels(process: Process, b: float, rng: np.random.Generator) -> list[float]:
+def _levels(process: Process, b: float, rng: np.random.Generator) -> tuple[float, ...]:
     """Evenly spaced between the start and b."""
     start = float(process.potential(process.start(16, rng)).mean())
     levels = np.linspace(start, b, _LEVELS + 1)[1:-1]
     if process.lattice:
         levels = np.rint(levels / process.lattice) / round(1 / process.lattice)
-    return [level for level in np.unique(levels).tolist() if start < level < b]
+    return tuple(level for level in np.unique(levels).tolist() if start < level < b)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,6 +20,8 @@ from driftcheck.drift._process import Floats, Steps
 MAX_ENVELOPE = 30_000_000
 _MAX_FACTOR_WORK = 2e10
 _MAX_ITERATION_WORK = 1.2e10
+_QUICK_WORK = 2e7
+_ROUGH = 1e-2  # the tolerance of a point on a curve
 _INVERSION_FACTORS = 150  # an inversion costs about this many real factorisations
 _ROUNDING = 1e-11
 
@@ -65,6 +67,23 @@ class Chain:
         """The fewest steps from the start to each state."""
         return _distances(self.moves, np.array([self.start]))
 
+    @cached_property
+    def envelope_work(self) -> float:
+        """The operations in one factorisation."""
+        return Envelope(self.moves).work
+
+    def work(self, horizon: int) -> float:
+        """Roughly the nanoseconds that a solution takes."""
+        by_steps = self.envelope_work + horizon * step_work(self.moves) / 3
+        return min(50 * self.envelope_work, by_steps, _MAX_ITERATION_WORK)
+
+    def below(self, level: float) -> Chain:
+        """The chain that hits at a lower level."""
+        kept = self.states < level
+        lower = self.restricted(kept)
+        rising = np.maximum(self.moves[kept] @ (1.0 * ~kept), 0)
+        return replace(lower, hit=lower.hit + rising, lost=self.lost[kept])
+
     def restricted(self, kept: np.ndarray) -> Chain:
         """The chain on these states; a move to another is lost."""
         rows = self.moves[kept]
@@ -84,8 +103,22 @@ def _distances(moves: sparse.sparray, sources: Steps) -> Floats:
     return csgraph.dijkstra(graph, indices=sources, unweighted=True, min_only=True)
 
 
-def solve(chain: Chain, horizon: int) -> Answer:
-    """P(tau <= horizon) and E tau. What falls `under` must have been given a fate."""
+def curve(chain: Chain, levels: Sequence[float], horizon: int) -> tuple[float, ...]:
+    """Rough log probabilities at lower levels; -inf where there is none."""
+    points = []
+    for level in levels:
+        try:
+            points.append(solve(chain.below(level), horizon, _ROUGH).probability.value)
+        except Unsettled:
+            points.append(-math.inf)
+    return tuple(points)
+
+
+def solve(chain: Chain, horizon: int, tolerance: float, *, patient: bool = False) -> Answer:
+    """P(tau <= horizon) and E tau. What falls `under` must have been given a fate.
+
+    If `patient`, some seconds may go into the exact sum where an inversion would be quicker.
+    """
     reachable = np.isfinite(chain.distances)
     targets = np.flatnonzero(reachable & (chain.hit > 0))
     never = Estimate.around(-math.inf)
@@ -103,7 +136,7 @@ def solve(chain: Chain, horizon: int) -> Answer:
         mean = solver.mean()
     if too_far:
         return Answer(never, "exact", *mean)
-    probability, exact = solver.probability(horizon)
+    probability, exact = solver.probability(horizon, tolerance, patient)
     return Answer(probability, "exact" if exact and chain.exact else "error estimate", *mean)
 
 
@@ -148,17 +181,19 @@ class _Solver:
             return None
         return Decay(mode.log(), math.exp(min(rates.min(), 0)), math.exp(min(rates.max(), 0)))
 
-    def probability(self, horizon: int) -> tuple[Estimate, bool]:
+    def probability(self, horizon: int, tolerance: float, patient: bool) -> tuple[Estimate, bool]:
         """The estimate, and whether its interval is a bound."""
-        chain, each_step = self.chain, step_work(self.chain.moves)
-        inversion_work = _INVERSION_FACTORS * self.envelope.work
+        chain, inversion_work = self.chain, _INVERSION_FACTORS * self.envelope.work
         can_invert = self.can_factor and inversion_work <= 5 * _MAX_FACTOR_WORK
-        budget = _MAX_ITERATION_WORK if chain.exact or not can_invert else inversion_work + 2e7
-        steps = int(budget / each_step)
-        # A chain needs at least about as many steps to settle as it has states to cross.
-        hopeful = chain.exact or steps > min(len(chain.hit), horizon) or not can_invert
-        decay: Callable[[], Decay | None] = self._decay
-        if hopeful and (found := iterate(chain.moves, chain.hit, chain.start, horizon, steps, decay)):
+        budget = _MAX_ITERATION_WORK if patient or not can_invert else inversion_work + _QUICK_WORK
+        steps = int(budget / step_work(chain.moves))
+        # To settle, a chain needs many more steps than it takes to cross its states.
+        hopeful = horizon <= steps or steps > 20 * chain.distances.max() or not can_invert
+        # If it will not be followed to the end, settling early is the only hope.
+        most_steps = steps if horizon <= steps or not can_invert else steps // 4
+        if hopeful and (
+            found := iterate(chain.moves, chain.hit, chain.start, horizon, most_steps, self._decay)
+        ):
             return found, True
         if not can_invert:
             raise Unsettled(
@@ -169,9 +204,10 @@ class _Solver:
             tilt = transform.saddle, transform.logs(transform.saddle)
             if found := iterate_tilted(chain.moves, chain.hit, chain.start, horizon, *tilt):
                 return found, True
-        # Inversion smooths over the stairs that a periodic chain's distribution function has.
-        stairs = transform.saddle * (self._period() - 1) if chain.exact else 0.0
-        return transform.invert().widened(stairs), False
+        # Inversion smooths over the stairs in the distribution function of a chain that is
+        # periodic, or nearly so.
+        stairs = transform.saddle * max(self._period() - 1, 1) if chain.exact else 0.0
+        return transform.invert(tolerance).widened(stairs), False
 
     def _period(self) -> int:
         rows, columns = self.chain.moves.nonzero()

@@ -12,22 +12,20 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from driftcheck._progress import announce
 from driftcheck.drift._hitting._elimination import Envelope, Wide
 from driftcheck.drift._hitting._result import Estimate, Unsettled
 from driftcheck.drift._process import Floats
 
-_DAMPING = 22.0  # the rule's error is exp(-_DAMPING) times Chernoff's bound
-_AVERAGED = 12
-_EULER = np.array([math.comb(_AVERAGED, j) for j in range(_AVERAGED + 1)]) / 2**_AVERAGED
 _MAX_TERMS = 400
-_TOLERANCE = 1e-7
 
 
 class Transform:
-    def __init__(self, envelope: Envelope, hit: Floats, lost: Floats, start: int, horizon: int):
+    def __init__(
+        self, envelope: Envelope, hit: Floats, lost: Floats, start: int, horizon: int
+    ) -> None:
         self._envelope, self._hit, self._leaving = envelope, hit, hit + lost
         self._start, self._horizon = start, horizon
 
@@ -53,9 +51,13 @@ class Transform:
         options = {"bounds": (low, middle + 0.7), "options": {"xatol": accuracy}}
         return math.exp(optimize.minimize_scalar(height, method="bounded", **options).x)
 
-    def invert(self) -> Estimate:
-        horizon = self._horizon
-        line = self.saddle + _DAMPING / (2 * horizon)
+    @np.errstate(all="ignore")
+    def invert(self, tolerance: float) -> Estimate:
+        horizon, tolerance = self._horizon, min(max(tolerance, 1e-7), 1e-2)
+        damping = 6 - math.log(tolerance)  # the rule's error is exp(-damping) of Chernoff's bound
+        averaged = int(damping / 2) + 1
+        euler = special.binom(averaged, np.arange(averaged + 1)) / 2**averaged
+        line = self.saddle + damping / (2 * horizon)
         top = float(self._log_integrand(line))
         sums, size, value, change = [0.5], 0.5, math.nan, math.inf
         for j in range(1, min(_MAX_TERMS, horizon) + 1):
@@ -65,15 +67,15 @@ class Transform:
             size += abs(term)
             if j == horizon:
                 value, change = sums[-1], 0.0
-            elif j >= 2 * _AVERAGED:
-                averages = np.convolve(sums, _EULER, mode="valid")
-                value, change = averages[-1], np.ptp(averages[-len(averages) // 4 :])
-            if not change > _TOLERANCE * abs(value) + 1e-13 * size and j >= 2 * _AVERAGED:
+            elif j >= 2 * averaged:
+                averages = np.convolve(sums, euler, mode="valid")
+                value, change = averages[-1], np.ptp(averages[-max(len(averages) // 4, 3) :])
+            if not change > tolerance * abs(value) + 1e-13 * size and j >= 2 * averaged:
                 break
         error = 3 * change + 1e-15 * (100 + abs(top)) * size
         if not error < value / 10:
             raise Unsettled("the inversion of the hitting time's transform did not converge")
         logarithm = top + math.log(value / horizon)
         chernoff = self._log_integrand(self.saddle) + math.log(-math.expm1(-self.saddle))
-        aliasing = math.exp(min(chernoff - logarithm - _DAMPING, 0))
+        aliasing = math.exp(min(chernoff - logarithm - damping, 0))
         return Estimate.around(logarithm, error / value + 2 * aliasing)

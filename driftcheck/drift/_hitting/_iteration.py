@@ -66,7 +66,9 @@ class _Terms:
         """Add `count` terms; the sum so far is multiplied by `discount` before each."""
         while count > 0:
             now = min(count, self._at_once)
-            self.total = self._kernel(*self._matrix, self.term, self._start, now, self.total, discount)
+            self.total = self._kernel(
+                *self._matrix, self.term, self._start, now, self.total, discount
+            )
             self.count, count = self.count + now, count - now
 
     def add_window(self) -> Floats:

@@ -9,6 +9,8 @@ where u has a kink or a jump, and are refined until the answers agree.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -19,10 +21,10 @@ from scipy import sparse
 
 from driftcheck._progress import announce
 from driftcheck.drift._formula_process import FormulaProcess
-from driftcheck.drift._hitting._chain import Chain, solve
+from driftcheck.drift._hitting._chain import Chain, curve, solve
 from driftcheck.drift._hitting._panels import rough_points, spreads
-from driftcheck.drift._hitting._result import Answer, Estimate, Unsettled, gap
-from driftcheck.drift._hitting._truncation import find_cut
+from driftcheck.drift._hitting._result import Answer, Question, Unsettled, gap, refinement_error
+from driftcheck.drift._hitting._truncation import Cut, cut_errors, find_cut
 from driftcheck.drift._process import Floats
 from driftcheck.drift._quadrature import Outcomes, Rule, TooCostly, outcomes, outcomes_in_blocks
 
@@ -34,68 +36,85 @@ _WIDEST, _SHRINK, _REFINEMENTS = 5.0, 0.7, 12  # panel widths, in spreads of one
 _MAX_OUTCOMES = 4e7  # for one matrix
 _ENOUGH_OUTCOMES = 4e6  # past this in all, a looser error will do
 _LOOSE, _LOOSEST = 1e-3, 0.02
+_OUTCOME_COST = 300  # nanoseconds
 _CUT_LEVELS = 8
 
 
-def by_kernel(process: FormulaProcess, b: float, horizon: int, tolerance: float) -> Answer:
-    start = float(process.initial)
-    depth = max(b - start, 8 * float(spreads(process, np.array([start]))[0]))
-    cut = find_cut(process, lambda low: _Grids(process, low, b).chain(1), depth, horizon, tolerance)
+def by_kernel(process: FormulaProcess, question: Question) -> Answer:
+    b, horizon, tolerance, levels = question
+    cut = _find_cut(process, question)
     grids = _Grids(process, cut.low, b)
     answers: list[Answer | None] = []
-    errors = [math.inf, math.inf]
-    for refinement in range(_REFINEMENTS):
+    errors, coarsest = [math.inf, math.inf], -1 if tolerance >= _LOOSE else 0
+    for refinement in range(coarsest, _REFINEMENTS):
         try:
             chain = grids.chain(refinement)
         except TooCostly:
-            if refinement < 2:
+            if len(answers) < 2:
                 raise
             break
-        answers.append(_solved(chain, horizon))
+        answers.append(_solved(chain, horizon, tolerance / 1000))
+        grids.spent += chain.work(horizon) / _OUTCOME_COST
         errors = [
-            _error([answer and getattr(answer, part) for answer in answers])
+            refinement_error([answer and getattr(answer, part) for answer in answers])
             for part in ("probability", "mean")
         ]
         wanted = tolerance if grids.spent < _ENOUGH_OUTCOMES else max(tolerance, _LOOSE)
+        wanted = wanted if grids.spent < 4 * _ENOUGH_OUTCOMES else max(tolerance, _LOOSEST)
         # A mean that is infinite never settles, so it gets only a few more tries.
         mean_done = errors[1] <= wanted or (errors[1] > _LOOSEST and refinement >= 3)
-        if errors[0] <= wanted and mean_done or grids.spent > _MAX_OUTCOMES:
+        if (errors[0] <= wanted and mean_done) or grids.spent > _MAX_OUTCOMES:
             break
     answer = answers[-1]
     if answer is None or errors[0] > max(_LOOSEST, tolerance):
         raise Unsettled("the answer kept changing as the grid was refined")
-    answer = answer._replace(probability=answer.probability.widened(errors[0]))
-    if answer.mean is None or errors[1] > _LOOSEST:
-        reason = answer.mean_reason or "it may be infinite: it kept changing with the grid"
-        return cut.applied(answer._replace(mean=None, mean_reason=reason))
-    return cut.applied(answer._replace(mean=answer.mean.widened(errors[1])))
+    if levels:
+        gaps = [gap(each and each.probability, answer.probability) for each in answers]
+        adequate = coarsest + [each < 0.05 for each in gaps].index(True)
+        with suppress(TooCostly):
+            coarse = _Grids(process, cut.low, b, levels).chain(adequate).under_as("held")
+            answer = answer._replace(curve=curve(coarse, levels, horizon))
+    if cut.low > process.floor:
+        cut = cut_errors(process, chain, cut.low, horizon)  # it was chosen on a coarser grid
+    return cut.applied(answer.widened(*errors))
 
 
-def _solved(chain: Chain, horizon: int) -> Answer | None:
+def _find_cut(process: FormulaProcess, question: Question) -> Cut:
+    b, horizon, tolerance, _ = question
+    start = float(process.initial)
+    depth = max(b - start, 8 * float(spreads(process, np.array([start]))[0]))
+
+    def build(low: float) -> Chain:
+        grids = _Grids(process, low, b)
+        for refinement in (1, 3):
+            chain = grids.chain(refinement)
+            if chain.work(horizon) > 1e8 or _solved(chain, horizon, _LOOSE):
+                return chain
+        return grids.chain(5)
+
+    return find_cut(process, build, depth, horizon, tolerance)
+
+
+def _solved(chain: Chain, horizon: int, tolerance: float) -> Answer | None:
     """None for a grid so coarse that the answer is no probability."""
     try:
-        answer = solve(chain.under_as("held"), horizon)
+        answer = solve(chain.under_as("held"), horizon, tolerance)
     except Unsettled:
         return None
     return answer if -math.inf < answer.probability.value < 0.1 else None
 
 
-def _error(estimates: list[Estimate | None]) -> float:
-    """The last estimate's relative error. The change before guards against a chance agreement."""
-    changes = [gap(*pair) for pair in pairwise(estimates)]
-    if len(changes) < 2:
-        return math.inf
-    return 3 * max(changes[-1], changes[-2] / 3) + 1e-11
-
-
 class _Grids:
-    """Ever finer chains on [low, b)."""
+    """Ever finer chains on [low, b), with a panel's edge at each of `levels`."""
 
-    def __init__(self, process: FormulaProcess, low: float, b: float) -> None:
+    def __init__(
+        self, process: FormulaProcess, low: float, b: float, levels: Sequence[float] = ()
+    ) -> None:
         self._process, self._low, self._b = process, low, b
+        self._levels = [level for level in levels if level < process.ceiling]
         self._high = min(b, process.ceiling)
         self._rough, self._atoms = rough_points(process, low, self._high, b)
-        self.spent = 0
+        self.spent = 0.0
 
     @cached_property
     def _spreads(self) -> tuple[Floats, Floats]:
@@ -119,14 +138,18 @@ class _Grids:
         if count[-1] * _ORDER > MAX_NODES:
             raise TooCostly(f"the grid needs more than {MAX_NODES:,} nodes")
         edges = [np.array([self._low])]
-        for left, right in pairwise(np.unique([self._low, *self._rough, self._high])):
+        fixed = np.unique([self._low, *self._rough, *self._levels, self._high])
+        for left, right in pairwise(fixed):
             first, last = np.interp([left, right], y, count)
             inner = np.linspace(first, last, math.ceil(last - first) + 1)[1:-1]
             edges += [np.interp(inner, count, y), np.array([right])]
         return np.unique(np.concatenate(edges))
 
-    def _rule(self, refinement: int, states: int) -> Rule:
-        levels = np.unique([self._b, self._low, *self._rough[:_CUT_LEVELS]])
+    def _rule(self, refinement: int, states: int, edges: Floats) -> Rule:
+        levels = np.unique([self._b, self._low, *self._levels, *self._rough[:_CUT_LEVELS]])
+        laws = [noise.law for noise in self._process.noises if not noise.law.discrete]
+        if len(laws) == 1 and "heavy" in laws[0].tails:
+            levels = np.union1d(levels, edges)  # one piece of such a tail spans many panels
         rule = Rule(cutoff=1e-290, width=0.85**refinement, levels=levels, limit=1_000_000)
         # Far tails are taken in whole if that is cheap, and else ever more of them.
         try:
@@ -145,14 +168,14 @@ class _Grids:
         order = np.argsort(states, kind="stable")
         states, columns, n = states[order], np.argsort(order), len(order)
         hit, under, blocks = np.zeros(n), np.zeros(n), []
-        rule, dynamics = self._rule(refinement, n), self._process.dynamics
+        rule, dynamics = self._rule(refinement, n, edges), self._process.dynamics
         for block, found in outcomes_in_blocks(dynamics, states, 0, rule, _MAX_OUTCOMES):
             announce("discretised kernel", block.stop, n)
             self.spent += len(found.row)
             if np.any(np.isnan(found.value) & (found.weight > 1e-30)):
                 raise Unsettled("the step is undefined at some states between the floor and b")
             size, value = block.stop - block.start, found.value
-            found = found._replace(weight=found.weight / np.bincount(found.row, found.weight)[found.row])
+            found = found.normalised()
             hit[block] = np.bincount(found.row, found.weight * (value >= self._b), size)
             under[block] = np.bincount(found.row, found.weight * (value < self._low), size)
             inside = (self._low <= value) & (value < self._b)

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 Kind = Literal["exact", "error estimate", "finite-sample", "asymptotic"]
 _LOG_TEN = math.log(10)
+_WORST_MEAN_ERROR = 0.05
 
 
 class Estimate(NamedTuple):
@@ -46,6 +49,39 @@ class Answer(NamedTuple):
     assumes: tuple[str, ...] = ()
     mean_assumes: tuple[str, ...] = ()
     curve: tuple[float, ...] = ()  # log probabilities at the levels asked for
+
+    def widened(self, error: float, mean_error: float) -> Answer:
+        """With the errors of a discretisation. A mean that has not settled is dropped."""
+        answer = self._replace(probability=self.probability.widened(error), kind="error estimate")
+        if self.mean is None or not mean_error <= _WORST_MEAN_ERROR:
+            reason = self.mean_reason or "it may be infinite: it kept changing with the grid"
+            return answer._replace(mean=None, mean_reason=reason)
+        return answer._replace(mean=self.mean.widened(mean_error))
+
+
+class Question(NamedTuple):
+    """P(tau_b <= horizon) to a relative `tolerance`, and roughly at each of the lower `levels`."""
+
+    b: float
+    horizon: int
+    tolerance: float
+    levels: tuple[float, ...] = ()
+
+
+class Sampling(NamedTuple):
+    """What a method that draws random numbers is given. `effort` is in steps."""
+
+    seed: int
+    confidence: float
+    effort: int
+
+
+def refinement_error(estimates: Sequence[Estimate | None]) -> float:
+    """The relative error of the last of ever finer estimates, which may agree by chance."""
+    changes = [gap(*pair) for pair in pairwise(estimates)]
+    if len(changes) < 2:
+        return 30 * changes[0] + 1e-6 if changes else math.inf
+    return max(3 * changes[-1], changes[-2]) + 1e-11
 
 
 class Unsettled(Exception):
@@ -91,8 +127,8 @@ class Hitting:
 
     @classmethod
     def of(cls, method: str, answer: Answer, curve: dict[float, float]) -> Hitting:
-        value, low, high = (min(each, 0.0) / _LOG_TEN for each in answer.probability)
-        mean = answer.mean and [each / _LOG_TEN for each in answer.mean]
+        value, low, high = (min(float(each), 0.0) / _LOG_TEN for each in answer.probability)
+        mean = answer.mean and [float(each) / _LOG_TEN for each in answer.mean]
         return cls(
             method=method,
             log10_probability=value,
@@ -103,7 +139,7 @@ class Hitting:
             log10_mean_time_interval=(mean[1], mean[2]) if mean else None,
             mean_time_reason=answer.mean_reason,
             mean_time_assumes=answer.mean_assumes if mean else (),
-            curve=tuple((level, min(each, 0.0) / _LOG_TEN) for level, each in curve.items()),
+            curve=tuple((y, min(float(each), 0.0) / _LOG_TEN) for y, each in curve.items()),
         )
 
     @property

@@ -10,7 +10,7 @@ from scipy import special
 
 from driftcheck._parallel import stream
 from driftcheck._progress import announce
-from driftcheck.drift._hitting._result import Answer, Estimate, Unsettled
+from driftcheck.drift._hitting._result import Answer, Estimate, Question, Sampling, Unsettled
 from driftcheck.drift._process import Floats, Process
 
 _PILOT_RUNS = 64
@@ -22,15 +22,9 @@ _CALLS = 100  # a budget is spent in about this many calls, between which Ctrl-C
 
 
 def by_simulation(
-    process: Process,
-    b: float,
-    horizon: int,
-    levels: Sequence[float],
-    seed: int,
-    confidence: float,
-    effort: int,
-    only_if_common: bool,
+    process: Process, question: Question, sampling: Sampling, only_if_common: bool
 ) -> Answer:
+    (b, horizon, _, levels), (seed, confidence, effort) = question, sampling
     pilot_steps = min(effort // (24 * _PILOT_RUNS), 20 * horizon, 50_000)
     rng = stream(seed, "hitting", "pilot")
     times, _ = _hitting_times(process, b, _PILOT_RUNS, max(pilot_steps, 1), effort, rng)

@@ -19,7 +19,7 @@ from scipy import special
 
 from driftcheck._parallel import stream
 from driftcheck._progress import announce
-from driftcheck.drift._hitting._result import Answer, Estimate, Unsettled
+from driftcheck.drift._hitting._result import Answer, Estimate, Question, Sampling, Unsettled
 from driftcheck.drift._process import Floats, Process, Steps
 
 _ENSEMBLES = 10
@@ -45,15 +45,8 @@ class _Record:
     highest: float = -math.inf
 
 
-def by_splitting(
-    process: Process,
-    b: float,
-    horizon: int,
-    levels: Sequence[float],
-    seed: int,
-    confidence: float,
-    effort: int,
-) -> Answer:
+def by_splitting(process: Process, question: Question, sampling: Sampling) -> Answer:
+    (b, horizon, _, levels), (seed, confidence, effort) = question, sampling
     steps = horizon
     if horizon > min(effort / (_ENSEMBLES * _FEWEST_RUNS), _MOST_STEPS):
         if process.depends_on_k:
@@ -93,11 +86,18 @@ def by_splitting(
         answer = Answer(_estimate(hit, confidence), "asymptotic", assumes=steady)
     else:
         with np.errstate(divide="ignore"):
-            curve = tuple(np.log(record.passed / _ENSEMBLES).tolist())
+            passed = np.maximum.accumulate(record.passed[::-1])[::-1]
+            curve = tuple(np.log(passed / _ENSEMBLES).tolist())
         answer = Answer(_estimate(hit, confidence), "asymptotic", curve=curve)
     if rate is None or process.depends_on_k:
-        return answer._replace(mean_reason="splitting gives it only once hits come at a steady rate")
-    inverse = _estimate(rate / (rate * record.exposure.sum(axis=0) + record.running), confidence)
+        return answer._replace(
+            mean_reason="splitting gives it only once hits come at a steady rate"
+        )
+    try:
+        lasting = rate * record.exposure.sum(axis=0) + record.running
+        inverse = _estimate(rate / lasting, confidence)
+    except Unsettled as obstacle:
+        return answer._replace(mean_reason=str(obstacle))
     mean = Estimate(-inverse.value, -inverse.high, -inverse.low)
     return answer._replace(mean=mean, mean_assumes=steady)
 
@@ -122,10 +122,10 @@ def _relative_error(samples: Floats) -> float:
 
 def _steady_rate(record: _Record) -> Floats | None:
     """Each ensemble's hits per step, if the last two thirds agree on that and on the mean of Y."""
-    if not (record.exposure > 0).all() or not (record.hit > 0).all():
+    if not (record.exposure > 0).all():
         return None
     rates = record.hit / record.exposure
-    if max(map(_relative_error, rates[1:])) > 0.15:
+    if max(map(_relative_error, rates[1:])) > _WORST_ERROR:
         return None
     for values in (rates / rates.mean(), record.height / record.exposure):
         change = values[2] - values[1]

@@ -21,6 +21,8 @@ from driftcheck.drift._quadrature import Rule, TooCostly, outcomes_in_blocks
 _DOUBLINGS = 16
 _EXTRA_FOR_MEAN = 2
 _LOOSEST = 0.01
+_LOOSE, _ENOUGH_WORK = 1e-3, 3e8  # once a solution takes this long, the looser error will do
+_TOO_DEEP = "runs go too far below the start for a finite matrix"
 
 
 class Cut(NamedTuple):
@@ -33,6 +35,8 @@ class Cut(NamedTuple):
 
     def applied(self, answer: Answer) -> Answer:
         """An answer for runs held at the cut, with these errors."""
+        if not self.error <= _LOOSEST:
+            raise Unsettled(_TOO_DEEP)
         if self.error == self.mean_error == 0 and not self.assumes:
             return answer
         answer = answer._replace(
@@ -60,24 +64,28 @@ def find_cut(
         if low - 3 * depth <= process.floor:
             return Cut(process.floor)
         try:
-            cut = _errors(process, build(low), low, horizon)
+            chain = build(low)
+            cut = cut_errors(process, chain, low, horizon)
         except (TooCostly, Unsettled):
             if best is None:
                 raise
             break
         best = cut if best is None or cut.error <= max(best.error, tolerance) else best
         extra += cut.error <= tolerance
+        if cut.error <= _LOOSE and chain.work(horizon) > _ENOUGH_WORK:
+            break
         if cut.error <= tolerance and (cut.mean_error <= tolerance or extra > _EXTRA_FOR_MEAN):
             break
     if best is None or best.error > _LOOSEST:
-        raise Unsettled("runs go too far below the start for a finite matrix")
+        raise Unsettled(_TOO_DEEP)
     return best
 
 
-def _errors(process: FormulaProcess, chain: Chain, low: float, horizon: int) -> Cut:
+def cut_errors(process: FormulaProcess, chain: Chain, low: float, horizon: int) -> Cut:
+    """What cutting `chain` at `low` costs."""
     if not chain.under[np.isfinite(chain.distances)].any():
         return Cut(low)
-    lost, hit, held = (solve(chain.under_as(fate), horizon) for fate in ("lost", "hit", "held"))
+    lost, hit, held = (solve(chain.under_as(fate), horizon, 0) for fate in ("lost", "hit", "held"))
     # The few runs that fall take longer to come back than held ones do, hence the margin.
     mean_error = 100 * gap(hit.mean, held.mean) + 1e-13
     sure, likely = gap(lost.probability, hit.probability), gap(lost.probability, held.probability)
