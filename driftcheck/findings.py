@@ -146,6 +146,13 @@ class Result:
         return report.to_html(self, embedded=True)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Recheck(Result):
+    """A saved result, checked again: `exit_status` is 0 if it holds as saved."""
+
+    command: ClassVar[str] = "recheck"
+
+
 @cache
 def _versions() -> dict[str, str]:
     from importlib.metadata import PackageNotFoundError, version

@@ -18,7 +18,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from driftcheck.sgdexp._audit import Verification, verify
+    from driftcheck.sgdexp._audit import Verification, recheck_verification, verify
     from driftcheck.sgdexp._experiments import Reproduction, reproduce
     from driftcheck.sgdexp._process import error_process
     from driftcheck.sgdexp._regression.diagnostics import FitWarning
@@ -33,12 +33,12 @@ if TYPE_CHECKING:
 __all__ = [
     "FitResult", "FitWarning", "PredictResult", "Reproduction", "Runs", "SGDExpRegressor",
     "Setting", "Sweep", "Tuning", "Verification", "error_process", "fit", "predict",
-    "recheck_certificate", "reproduce", "simulate", "sweep", "tune", "verify",
+    "recheck_certificate", "recheck_verification", "reproduce", "simulate", "sweep", "tune", "verify",
 ]  # fmt: skip
 
 # Each name is imported when first used: together they load numba, z3 and scikit-learn.
 _HOMES = {
-    "_audit": ("Verification", "verify"),
+    "_audit": ("Verification", "recheck_verification", "verify"),
     "_experiments": ("Reproduction", "reproduce"),
     "_process": ("error_process",),
     "_regression.diagnostics": ("FitWarning",),

@@ -7,29 +7,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-import sympy
-
 from driftcheck._files import shipped
-from driftcheck.formula import symbol
 from driftcheck.proof import ClaimFile, load
 
-_DIGITS = 50
 _LONGEST_LOG_T = 200.0
-
-
-@dataclass(frozen=True)
-class LemmaConstants:
-    a: float
-    b: float
-    eta: float
-    rho: float
-    one_minus_rho: float
-    D: float
-    c_star: float
+_CONSTANTS = {name: name for name in ("a", "b", "eta", "rho", "D", "c_star")}
 
 
 @cache
@@ -40,47 +25,44 @@ def claim_file(name: str) -> ClaimFile:
 class Paper:
     """The lemmas and the theorem for one model, with any of their numbers changed."""
 
-    def __init__(self, model: str, changes: Mapping[str, str] | None = None) -> None:
+    def __init__(self, model: str, changes: Mapping[str, Any] | None = None) -> None:
+        self.model = model
         self.claims = claim_file(model).redefine(**changes) if changes else claim_file(model)
-        self.expression = cache(self.claims.expression)
+        self._value = self.claims.evaluate
 
     def largest_m(self, s: float) -> float:
         """The largest m that the lemmas admit, rounded down."""
-        exact = self._value("m_max", s=s)
-        return float(exact) if float(exact) <= exact else math.nextafter(float(exact), 0)
+        nearest = self._value("m_max", s=s)
+        fits = self._value("m_max - m", s=s, m=nearest) >= 0
+        return nearest if fits else math.nextafter(nearest, 0)
 
     def largest_s(self) -> float:
         """s must be below this."""
-        return float(self._value("s_max"))
+        return self._value("s_max")
 
-    def admissible(self, s: float, m: float) -> bool:
-        return s < self.largest_s() and 0 < m <= self.largest_m(s)
+    def constants(self, s: float, m: float) -> dict[str, float]:
+        """a, b, eta, rho, D, c_star and one_minus_rho."""
+        formulas = _CONSTANTS | {"one_minus_rho": "1 - rho"}
+        return {name: self._value(formula, s=s, m=m) for name, formula in formulas.items()}
 
-    def constants(self, s: float, m: float) -> LemmaConstants:
-        values = {n: self._value(n, s=s, m=m) for n in ("a", "b", "eta", "rho", "D", "c_star")}
-        values["one_minus_rho"] = 1 - values["rho"]
-        return LemmaConstants(**{name: float(value) for name, value in values.items()})
+    def printed_prefactor_holds(self, c_tilde: float) -> bool:
+        point = {"s": c_tilde / 4, "T": 2, "R": 1}
+        return self._prefactor(point, c_tilde) >= self._prefactor(point, None)
 
-    def log_error(self, s: float, steps: float, delta: float, c_tilde: float | None = None) -> float:
+    def schedule(self, s: float, steps: float, delta: float) -> tuple[float, float]:
+        """The theorem's m and |x|/G for this many steps, with the best R and G."""
+        return self._schedule(self._best_point(s, steps, delta))
+
+    def log_error(
+        self, s: float, steps: float, delta: float, c_tilde: float | None = None
+    ) -> float:
         """The log of the relative error that the theorem promises, with the best R and G.
 
         The prefactor is the repaired one or, given `c_tilde`, the printed one.
         """
-
-        # The log of the failure probability is linear in sqrt(R).
-        def excess(root: int) -> Any:
-            return sympy.log(self._value("failure", s=s, T=steps, R=root**2) / delta)
-
-        root = 1 + excess(1) / (excess(1) - excess(2))
-        point = {"s": s, "T": steps, "R": max(root**2, self._value("R_min"))}
-        if c_tilde is None:
-            prefactor = self._value("prefactor", **point)
-        else:  # d and p enter only through s
-            p = (1 - sympy.Float(s, _DIGITS) / c_tilde) / 2
-            prefactor = self._value("prefactor_printed", **point, C=c_tilde, d=1, p=p)
-        # The least G that (C0) allows is |x| / sqrt(a).
-        least_g = 1 / sympy.sqrt(self._value("a", m=self._value("m_T", **point)))
-        return float(sympy.log(least_g * prefactor * self._value("decay", **point)))
+        point = self._best_point(s, steps, delta)
+        _, norm = self._schedule(point)
+        return math.log(self._prefactor(point, c_tilde) / norm) + self._value("log(decay)", **point)
 
     def steps(self, s: float, accuracy: float, delta: float, c_tilde: float | None = None) -> float:
         """The least T at which `log_error` is below `accuracy`; inf outside the hypotheses."""
@@ -90,34 +72,38 @@ class Paper:
             error = self.log_error(s, math.exp(log_steps), delta, c_tilde)
             return math.asinh(error - math.log(accuracy))  # tame, so that few steps find the root
 
-        if s >= self.largest_s() or shortfall(_LONGEST_LOG_T) > 0:
+        if s >= self.largest_s():
             return math.inf
-        if shortfall(math.log(2)) <= 0:
-            return 2.0
-        log_steps = brentq(shortfall, math.log(2), _LONGEST_LOG_T, xtol=1e-15)
+        low = high = math.log(2)
+        while shortfall(high) > 0:
+            low, high = high, high + 5
+            if high > _LONGEST_LOG_T:
+                return math.inf
+        log_steps = low if low == high else brentq(shortfall, low, high, xtol=1e-15)
         return float(math.ceil(math.exp(log_steps)))
 
-    def _value(self, name: str, **point: Any) -> Any:
-        values = {symbol(key): sympy.Float(value, _DIGITS) for key, value in point.items()}
-        return self.expression(name).xreplace(values).evalf(_DIGITS)
+    def _schedule(self, point: Mapping[str, float]) -> tuple[float, float]:
+        m = self._value("m_T", **point)
+        return m, self._value("sqrt(a)", s=point["s"], m=m)  # the least G that (C0) allows
 
+    def _best_point(self, s: float, steps: float, delta: float) -> dict[str, float]:
+        """s, T and the least R that makes the failure probability delta."""
+        # The log of the failure probability is linear in sqrt(R).
+        at_one, at_two = (self._value("log(failure)", s=s, T=steps, R=R) for R in (1, 4))
+        root = 1 + (at_one - math.log(delta)) / (at_one - at_two)
+        return {"s": s, "T": steps, "R": max(root**2, self._value("R_min"))}
 
-@cache
-def _as_printed(model: str) -> Paper:
-    return Paper(model)
-
-
-def largest_m(model: str, s: float) -> float:
-    return _as_printed(model).largest_m(s)
+    def _prefactor(self, point: Mapping[str, float], c_tilde: float | None) -> float:
+        if c_tilde is None:
+            return self._value("prefactor", **point)
+        d = (c_tilde / point["s"]) ** 2  # d and p enter only through s
+        return self._value("prefactor_printed", **point, C=c_tilde, d=d, p=0)
 
 
 def admissible(model: str, s: float, m: float) -> bool:
-    return _as_printed(model).admissible(s, m)
-
-
-def lemma_constants(model: str, s: float, m: float) -> LemmaConstants:
-    return _as_printed(model).constants(s, m)
+    paper = Paper(model)
+    return s < paper.largest_s() and 0 < m <= paper.largest_m(s)
 
 
 def theorem_steps(model: str, s: float, accuracy: float, delta: float) -> float:
-    return _as_printed(model).steps(s, accuracy, delta)
+    return Paper(model).steps(s, accuracy, delta)
