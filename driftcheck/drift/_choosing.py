@@ -34,6 +34,7 @@ class Table:
     upper: Callable[[float], Floats]
     highest_start: float
     spacing: float | None = None
+    ceiling: float = math.inf  # a sure limit of Y
 
 
 @dataclass(frozen=True, order=True)
@@ -132,6 +133,8 @@ def _splits(table: Table, given: Exact) -> tuple[np.ndarray, Floats]:
         a = a[a <= max(float(given.b) - 0.01 * (float(given.b) - table.highest_start), a[0])]
     if not a.size:  # no state between the start and b
         a = np.array([(max(table.highest_start, table.highs.max()) + float(given.b)) / 2])
+    elif table.ceiling < given.b:  # (C1) may then be left without a state
+        a = np.append(a, table.ceiling + (float(given.b) - table.ceiling) / 100)
     return np.searchsorted(table.lows, a), a
 
 

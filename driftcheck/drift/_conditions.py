@@ -171,8 +171,8 @@ def explain_no_limit(
         )
     elif lead.witness is not None:
         reason = (
-            f"No negative drift at {where}: the mean step is about {worst.log_mgf / eta:+.3g}, "
-            f"and the MGF is above 1 {scope}."
+            f"No negative drift at {where}: the MGF is above 1 {scope}; its logarithm over eta, "
+            f"which is close to the mean step, is {worst.log_mgf / eta:+.3g}."
         )
     elif lead.doubt is not None:
         reason = lead.doubt

@@ -22,6 +22,7 @@ from driftcheck.drift._constants import Exact, log_of
 from driftcheck.drift._evidence import Evidence, Region, Settings
 from driftcheck.drift._exploring import Probe
 from driftcheck.drift._formula_process import FormulaProcess
+from driftcheck.drift._heavy_laws import doubt_from_laws
 from driftcheck.drift._integrating import Integrator
 from driftcheck.drift._optimising import Proposal, propose
 from driftcheck.drift._probing import Atlas
@@ -140,17 +141,17 @@ class _Examiner:
         low, high = readings[0].y, readings[-1].y
         doubt = evidence.doubt or proposal.doubt
         lowest = max(r.log_low for r in readings if r.y == low)
-        if region.condition == "C2" and atlas.floor < low < high and lowest > 0:
-            if all(r.log_high < lowest for r in readings if r.y > low):
-                doubt = f"The MGF still grows at Y = {low:.6g}, the lowest state probed."
+        growing = lowest > 0 and all(r.log_high < lowest for r in readings if r.y > low)
+        if region.condition == "C2" and atlas.floor < low < high and growing:
+            doubt = f"The MGF still grows at Y = {low:.6g}, the lowest state probed."
         if atlas.explored and region.condition == "C1" and high < atlas.top(region):
             doubt = doubt or (
                 f"No run could be steered above Y = {high:.6g}, so the rest of the region is "
                 "unchecked. A lower b, or a higher start, would settle it."
             )
-        if evidence.method == "simulation" and isinstance(atlas.process, FormulaProcess):
+        if evidence.method == "simulation":
             probes = [reading.probe for reading in readings if reading.probe is not None]
-            doubt = _doubt_from_laws(atlas.process, probes, eta) or doubt
+            doubt = doubt_from_laws(atlas.process, probes, eta, self.settings.seed) or doubt
         steps = f" and k below {self.settings.horizon:,}" if atlas.process.depends_on_k else ""
         probed = (
             f"no state is worse than those probed, which have Y from {low:.6g} to {high:.6g}{steps}"
@@ -178,6 +179,8 @@ class _Examiner:
         else:
             reason = "The process has no state in this region."
             computed = finding(condition, Verdict.SUPPORTED, "listing the states", reason)
+            if self.atlas.explored:
+                computed = replace(computed, assumes=("Y stays on the whole numbers seen",))
         if self.formula is None:
             return computed
         horizon = self.settings.horizon
@@ -186,17 +189,3 @@ class _Examiner:
         if prover.witness is not None:
             self.suspects.append(prover.witness)
         return decided
-
-
-def _doubt_from_laws(process: FormulaProcess, probes: Sequence[Probe], eta: float) -> str | None:
-    """Samples may look tame where the noise's law says that the MGF is not finite."""
-    tails = {tail for noise in process.noises for tail in noise.law.tails}
-    for probe in probes if tails != {"bounded"} else ():
-        if process.increment_range(probe.state, probe.k)[1] < math.inf:
-            continue
-        found = process.log_mgf(probe.state, probe.k, eta)
-        if found is not None and found[0] == math.inf:
-            return f"The tail is too heavy: from Y = {probe.y:.6g} the MGF is infinite."
-        if found is None and "heavy" in tails:
-            return f"A noise has a heavy tail, so from Y = {probe.y:.6g} the MGF may be infinite."
-    return None

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from driftcheck.drift._formula_process import FormulaProcess
 from driftcheck.drift._process import Process, States
+from driftcheck.drift._quadrature import Rule, TooCostly, outcomes
 
 _POPULATION = 64
 _PARENTS = 4
 _ROUNDS = 1500
 _PATIENCE = 80  # rounds without progress before a target counts as out of reach
+_MOST_EXPANDED = 400
 _CELLS = 1024
 _PER_CELL = 3
 
@@ -109,3 +113,32 @@ class Archive:
                 for p in cell
             ):
                 cell.append(Probe(states[row].copy(), float(ys[row]), k, visited=True))
+
+
+def has_path(process: FormulaProcess, target: float, b: float, tolerance: float) -> bool:
+    """Whether outcomes that are possible, however unlikely, lead to `target` without passing b."""
+    continuous = not all(noise.law.discrete for noise in process.noises)
+    rule = Rule(cutoff=1e-100, order=2, limit=200_000)
+    frontier, seen = [(0.0, float(process.initial))], set()
+    for _ in range(_MOST_EXPANDED):
+        if not frontier:
+            break
+        y = heapq.heappop(frontier)[1]
+        try:
+            values = np.unique(outcomes(process.dynamics, np.array([y]), 0, rule).value)
+        except TooCostly:
+            break
+        distances = np.abs(values - target)
+        above = int(np.searchsorted(values, target))
+        if continuous and values.size > 16 and 0 < above < values.size:
+            # Amid the points of a continuous law, and not in a hole between two of its parts.
+            gaps = np.diff(values[max(above - 4, 0) : above + 4])
+            if values[above] - values[above - 1] <= 8 * np.median(gaps):
+                return True
+        if (distances <= tolerance).any():
+            return True
+        for index in np.argsort(distances)[:16].tolist():
+            if values[index] < b and values[index] not in seen:
+                seen.add(values[index])
+                heapq.heappush(frontier, (float(distances[index]), float(values[index])))
+    return False

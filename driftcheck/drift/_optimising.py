@@ -60,7 +60,9 @@ def propose(
         ys = np.array([probe.y for probe in probes])
         if integrator is not None:
             upper = partial(integrator.upper, probes)
-        table = Table(ys, ys, source.at(probes) if source else upper, start, atlas.spacing)
+        table = Table(
+            ys, ys, source.at(probes) if source else upper, start, atlas.spacing, atlas.ceiling
+        )
         choice = choose(table, given, eta)
         if not choice.works or not rounds_left:
             break

@@ -10,7 +10,7 @@ import numpy as np
 
 from driftcheck._parallel import stream
 from driftcheck.drift._evidence import Region
-from driftcheck.drift._exploring import Archive, Probe
+from driftcheck.drift._exploring import Archive, Probe, has_path
 from driftcheck.drift._formula_process import FormulaProcess
 from driftcheck.drift._process import Floats, Process, StepError
 
@@ -125,7 +125,11 @@ class Atlas:
         if limits and not discrete and math.isinf(limits[probe.y > self.lowest_start]):
             return True
         approach = self._archive.approach(probe.y, rng, probe.k or None)
-        return approach.gaining or approach.distance <= self.span * (_HAIR if discrete else 2e-3)
+        if approach.gaining or approach.distance <= self.span * (_HAIR if discrete else 2e-3):
+            return True
+        if not isinstance(self.process, FormulaProcess) or self.process.depends_on_k:
+            return False
+        return has_path(self.process, probe.y, self.b, self.span * _HAIR)
 
     def _limits(self, region: Region) -> tuple[float, float]:
         """The lowest and the highest value of Y to probe."""

@@ -18,6 +18,7 @@ from driftcheck.drift._symbolic import ClosedForm, NoClosedForm, conditional_mgf
 from driftcheck.errors import InputError
 from driftcheck.findings import Finding, Verdict
 from driftcheck.formula import parse, symbol
+from driftcheck.proof import prove
 
 Expr = Any
 _SECONDS = 10.0
@@ -88,11 +89,14 @@ class ConditionProver:
                 return _unproved(computed, decided.reason or "the prover gave no answer")
             methods.append(decided.method)
         steps = f", for all k up to {self._last_k:,}" if process.depends_on_k else ""
+        kind = "MGF" if form.exact else "upper limit of the MGF"
         found = computed.reason if computed.verdict is Verdict.SUPPORTED else ""
         return replace(
             computed,
             verdict=Verdict.PROVED,
-            method=f"closed-form MGF; {methods[0] if methods else 'exact arithmetic'}",
+            statement=computed.statement + steps,
+            latex=None if steps else computed.latex,
+            method=f"closed-form {kind}; {methods[0] if methods else 'exact arithmetic'}",
             reason=f"Holds at every state of the region{steps}. {found}".strip(),
             assumes=(),
             details={**computed.details, "mgf": str(form.value)},
@@ -131,7 +135,8 @@ class ConditionProver:
         probe = Probe(np.array(y), y, k, visited=k == 0 and y == float(process.initial))
         refuted = self._refute(form, computed, point)
         if refuted is None:
-            return _unproved(computed, f"the closed form does not hold at Y = {y:.6g}")
+            why = "closed form does not hold" if form.exact else "closed-form limit is too loose"
+            return _unproved(computed, f"the {why} at Y = {y:.6g}")
         self.witness = probe
         if self._atlas.reaches(probe):
             return refuted
@@ -144,6 +149,8 @@ class ConditionProver:
     def _refute(self, form: ClosedForm, computed: Finding, point: Any) -> Finding | None:
         """A refutation at this one state, proved as the opposite inequality."""
         process = self._process
+        if not form.exact:
+            return None
         y, k = parse(point["y"]).expr, parse(point.get("k", "0")).expr
         if process.spacing is not None:
             y = sp.floor(y / process.spacing + sp.S.Half) * process.spacing
@@ -154,6 +161,7 @@ class ConditionProver:
         if decided.verdict is not Verdict.PROVED:
             return None
         value = float(form.value.subs(at).evalf(30))
+        excess = float((form.value.subs(at) - self._limit).evalf(5, maxn=500))
         where = f"Y = {float(y):.6g}" + (f", k = {k}" if process.depends_on_k else "")
         name = LIMITS[self._condition]
         missed = computed.estimate is None or value > computed.estimate
@@ -161,7 +169,10 @@ class ConditionProver:
             computed,
             verdict=Verdict.REFUTED,
             method=f"closed-form MGF; {decided.method}",
-            reason=f"The MGF is {value:.10g}, at {where}, above {name} = {float(self._limit):.10g}.",
+            reason=(
+                f"The MGF is {value:.6g}, at {where}, above {name} = {float(self._limit):.6g} "
+                f"by {excess:.3g}."
+            ),
             assumes=(),
             counterexample={"y": str(y), "k": str(k)},
             estimate=value if missed else computed.estimate,
@@ -179,12 +190,13 @@ def _substitute(claim: Expr, values: dict[Expr, Expr]) -> Expr:
 
 
 def _decide(claim: Expr, assumptions: list[Expr]) -> Finding:
-    from driftcheck.proof import prove
-
     used = claim.free_symbols.union(*(each.free_symbols for each in assumptions))
     whole = [name for name in ("n", "k") if symbol(name) in used]
     return prove(claim, assume=assumptions, integer=whole, timeout=_SECONDS).findings[0]
 
 
 def _unproved(computed: Finding, why: str) -> Finding:
-    return replace(computed, details={**computed.details, "not_proved": why})
+    reason = computed.reason
+    if computed.verdict is Verdict.SUPPORTED:
+        reason = f"{reason} Not proved: {why.rstrip('.')}."
+    return replace(computed, reason=reason, details={**computed.details, "not_proved": why})

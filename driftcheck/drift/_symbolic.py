@@ -2,7 +2,7 @@
 
 Noises with few values are summed over. What is left of the step must be affine in the other
 noises, or piecewise affine in one of them, in a sum of normals, or in a difference of two
-exponentials.
+exponentials. Failing that, a step with one floor gets an upper limit from the noises' own MGFs.
 """
 
 from __future__ import annotations
@@ -29,17 +29,24 @@ class NoClosedForm(Exception):
 
 @dataclass(frozen=True)
 class ClosedForm:
-    """E exp(eta (Y_{k+1} - origin)) is `value` wherever all of `requires` hold."""
+    """E exp(eta (Y_{k+1} - origin)) is `value`, or at most that, wherever `requires` hold."""
 
     value: Expr
     requires: tuple[Expr, ...]
+    exact: bool
 
 
 def conditional_mgf(process: FormulaProcess, eta: Expr, origin: Expr, lowest: Expr) -> ClosedForm:
     """For states from `lowest` up. Raises `NoClosedForm`."""
-    solver = _Solver(eta, origin, {process.y: lowest, process.k: sp.S.One})
-    value = solver.expect(process.expression, process.noises, {})
-    return ClosedForm(value, tuple(each for each in solver.requires if each is not sp.true))
+    corner, exact = {process.y: lowest, process.k: sp.S.One}, True
+    try:
+        solver = _Solver(eta, origin, corner)
+        value = solver.expect(process.expression, process.noises, {})
+    except NoClosedForm as obstacle:
+        solver, exact = _Solver(eta, origin, corner), False
+        if (value := solver.limit_with_floor(process.expression, process.noises)) is None:
+            raise obstacle from None
+    return ClosedForm(value, tuple(each for each in solver.requires if each is not sp.true), exact)
 
 
 class _Solver:
@@ -67,6 +74,24 @@ class _Solver:
         if any(noise.law.discrete for noise in noises):
             return self._head_and_tail(step, noises, drawn)
         return sp.Add(*(self._piece(*piece, noises, drawn) for piece in _pieces(step, symbols)))
+
+    def limit_with_floor(self, step: Expr, noises: Sequence[Noise]) -> Expr | None:
+        """For max(u, floor), from max(z, 1) <= z + j^j / ((j + 1)^(j + 1) z^j) for z > 0."""
+        symbols = [noise.symbol for noise in noises]
+        if not isinstance(step, sp.Max) or any(n.law.names - {"y", "k"} for n in noises):
+            return None
+        moving = [arg for arg in step.args if arg.has(*symbols)]
+        line = _affine(moving[0], symbols) if len(moving) == 1 else None
+        if line is None or any(noise.law.mgf(self._eta) is None for noise in noises):
+            return None
+        (base, slopes), floor = line, sp.Max(*(arg for arg in step.args if arg not in moving))
+        lifts = []
+        for j in map(sp.Integer, (0, 1, 2, 4, 8)):
+            trial = _Solver(self._eta, self._origin, self._corner)
+            lift = trial._product(floor - j * (base - floor), [-j * s for s in slopes], noises, {})
+            if j == 0 or all(each is sp.true for each in trial.requires):
+                lifts.append(j**j / (j + 1) ** (j + 1) * lift if j else self._exp(floor))
+        return self._product(base, slopes, noises, {}) + sp.Min(*lifts, evaluate=False)
 
     def _exp(self, value: Expr) -> Expr:
         # Moved inside the branches, y cancels: that keeps the prover's enclosures tight.
@@ -101,11 +126,13 @@ class _Solver:
         first, mass = law.support[0], _MASSES.get(law.name)
         if len(noises) > 1 or mass is None or not isinstance(law, NamedLaw):
             raise NoClosedForm("the step is not affine in its discrete noises")
-        for conditions, value in _pieces(step, [x]):
-            lines = [_line(condition, [x]) for condition in conditions]
-            if all(_sign(slopes[0]) > 0 for _, slopes in lines):
-                break
-        else:
+        last = (
+            (conditions, value)
+            for conditions, value in _pieces(step, [x])
+            if all(_sign(_line(condition, [x])[1][0]) > 0 for condition in conditions)
+        )
+        conditions, value = next(last, ([], None))
+        if value is None:
             raise NoClosedForm(f"the step is not affine for large {x}")
         for count in range(_MAX_HEAD):
             beyond = [sp.Gt(condition.subs(x, first + count), 0) for condition in conditions]
@@ -168,12 +195,27 @@ class _Solver:
             return part, lambda t: part(t, high)
         if names == ["exponential"]:
             return self._two_sided(sp.S.Zero, sp.S.Zero, 1 / args[0][0])
+        if names == ["gamma"] and args[0][0].is_Integer and args[0][0] <= _MAX_HEAD:
+            return self._erlang(*args[0])
         if names == ["laplace"]:
             return self._two_sided(args[0][0], args[0][1], args[0][1])
         if names == ["exponential"] * 2 and _sign(weights[0]) != _sign(weights[1]):
             scales = {_sign(w): _sign(w) * w / arg[0] for w, arg in zip(weights, args, strict=True)}
             return self._two_sided(sp.S.Zero, scales[-1], scales[1])
         raise NoClosedForm(f"a step with kinks has no closed form for {' and '.join(names)} noise")
+
+    def _erlang(
+        self, shape: Expr, rate: Expr
+    ) -> tuple[Callable[[Expr, Expr], Expr], Callable[[Expr], Expr]]:
+        def whole(t: Expr) -> Expr:
+            self.requires.append(t < rate)
+            return (rate / (rate - t)) ** shape
+
+        def below(t: Expr, u: Expr) -> Expr:
+            x = (rate - t) * sp.Max(u, 0)
+            return whole(t) * (1 - sp.exp(-x) * sum(x**j / sp.factorial(j) for j in range(shape)))
+
+        return below, whole
 
     def _two_sided(
         self, centre: Expr, left: Expr, right: Expr
