@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice, zip_longest
+from itertools import compress, islice, zip_longest
 
 from driftcheck.errors import InputError, require_integer
 from driftcheck.tables._names import fold
@@ -31,6 +31,7 @@ _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "se
 _DECIMAL_NAMES = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 _ONE_COLUMN = "\x1f"
 _DECLARATION = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 _UNIT = re.compile(r"\s*(\[.*\]|\(.*\)|-?)\s*")
 
 
@@ -81,6 +82,7 @@ class Layout:
     first_data_line: int
     width: int
     numeric: tuple[bool, ...]
+    units_line: int | None
 
 
 def detect_layout(
@@ -123,7 +125,25 @@ def detect_layout(
         width = max(named, min(len(header), max(widths, default=0)))
         header = header[:width]
     numeric = _numeric_columns([cells for _, cells in body], width)
-    return Layout(separator, header, position, start, width, numeric)
+    units_line = None
+    if header is not None and len(body) > 1 and _holds_units(body[0][1], numeric):
+        units_line, start = body[0][0], body[1][0]
+    return Layout(separator, header, position, start, width, numeric, units_line)
+
+
+def without_footer(block: str, separator: str) -> tuple[str, str | None]:
+    """A file's last block without a code fence or a row of totals; and the label of that row."""
+    rest, _, last = block.rstrip(' \t\n`"' + separator).rpartition("\n")
+    label = (split_line(last, separator) or [""])[0].strip()
+    # If other rows bear the label too, it is a category like any other.
+    if _TOTAL.fullmatch(label) and label not in rest:
+        return rest + "\n" * bool(rest), label
+    return block.removesuffix("```\n"), None
+
+
+def _holds_units(cells: list[str], numeric: Sequence[bool]) -> bool:
+    counted = list(compress(cells, numeric))
+    return not any(map(is_number, counted)) and sum(map(is_text, counted)) > 1
 
 
 def _split(sample: list[tuple[int, str]], separator: str) -> list[Record]:
@@ -155,7 +175,7 @@ def _has_row_names(header: list[str], body: list[Record]) -> bool:
 
 def _detect_separator(sample: list[tuple[int, str]], ragged: bool) -> str:
     """The one under which a header fits the rows, and then most of the text reads as numbers."""
-    scores = {}
+    scores: dict[str, tuple[bool, int]] = {}
     for separator in _SEPARATORS:
         rows = _split(sample, separator)
         body = [cells for _, cells in _body(rows)][:50]
@@ -167,7 +187,7 @@ def _detect_separator(sample: list[tuple[int, str]], ragged: bool) -> str:
         if split <= (0 if ragged else len(body) / 2):
             continue
         cells = [cell for row in body for cell in row]
-        if separator == SPACES and scores and any(map(is_text, cells)):
+        if separator == SPACES and scores and any(is_text(c) or c.endswith(",") for c in cells):
             continue
         position, has_header = _find_header(rows, (), ragged)
         fits = has_header and len(rows[position][1]) == max(map(len, body))

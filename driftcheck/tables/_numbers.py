@@ -22,7 +22,7 @@ _WORDS = {"true": 1.0, "false": 0.0} | {
     sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity")
 }
 _OTHER_MARK = {".": ",", ",": "."}
-_SPELLINGS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
+_SPELLINGS = str.maketrans("−–\u00a0\u202f\u2009’０１２３４５６７８９．－", "--   '0123456789.-")
 _CURRENCY = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥]$")
 _MAX_NUMBER_CHARACTERS = 400
 _SLICE = 4096
@@ -53,6 +53,8 @@ def parse(cell: str, decimal: str) -> float | None:
         return _WORDS.get(text)
     if text[0] == "(" and text[-1] == ")":
         text = "-" + text[1:-1]
+    elif text[-1] == "-":
+        text = "-" + text[:-1]
     percent = text.endswith("%")
     text = text[:-1].rstrip() if percent else _CURRENCY.sub(r"\1", text)
     if not _GRAMMARS[decimal].fullmatch(text):

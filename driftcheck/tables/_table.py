@@ -8,14 +8,14 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from itertools import chain, repeat
+from itertools import chain, pairwise, repeat
 from typing import BinaryIO
 
 import numpy as np
 
 from driftcheck._progress import announce
 from driftcheck.errors import InputError
-from driftcheck.tables._layout import SAMPLE_LINES, Format, detect_layout
+from driftcheck.tables._layout import SAMPLE_LINES, Format, detect_layout, without_footer
 from driftcheck.tables._names import distinct, match_column, tidy_name, unknown_column
 from driftcheck.tables._numbers import convert, find_decimal, is_number, parse
 from driftcheck.tables._records import (
@@ -132,6 +132,7 @@ class Table:
         self._check_width(layout.width, layout.first_data_line)
         self._head: list[str] | None = lines[layout.first_data_line - 1 :]
         self._decimal = given.decimal
+        self._total: str | None = None
         self._short_rows = _Tally()
         self._unreadable: dict[int, _Tally] = {}
         self.has_header = layout.header is not None
@@ -147,6 +148,10 @@ class Table:
             notes.append("The file was read as Windows-1252.")
         if count := self._layout.title_lines:
             notes.append(f"Skipped {count} title line{'s' * (count > 1)} above the table.")
+        if line := self._layout.units_line:
+            notes.append(f"Skipped line {line}, which holds units or other text, not numbers.")
+        if self._total:
+            notes.append(f"Skipped the last row, {self._total!r}, as a summary of the others.")
         if not self.has_header:
             notes.append("The file has no header, so its columns are numbered from 1.")
         if self._decimal == ",":
@@ -199,8 +204,13 @@ class Table:
         if self._head is None:
             raise RuntimeError(f"{self.name} was read already")
         head, self._head = self._head, None
-        first_line, carried = self._layout.first_data_line, []
-        for count, block in enumerate(chain(["\n".join([*head, ""])], self._blocks)):
+        first_line = self._layout.first_data_line
+        carried: list[str] = []
+        blocks = chain(["\n".join([*head, ""])], self._blocks, [None])
+        for count, (block, following) in enumerate(pairwise(blocks)):
+            assert block is not None
+            if following is None:
+                block, self._total = without_footer(block, self._layout.separator)
             announce(f"Reading {self.name}", self._text.bytes_read, self._size)
             large = count >= _SMALL_BLOCKS
             if not carried and (cells := self._regular(block, numbers, labels, large)):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def build(result: FitResult) -> Document:
         sections.append(Section("How the file was read", [Bullets(result.notes)], terminal=True))
     sections.append(_convergence(result))
     return Document(
-        f"Robust fit of {result.inputs['target']} in {result.inputs['data']}",
+        f"Robust fit of {result.inputs['target']} in {Path(result.inputs['data']).name}",
         _conclusion(result),
         sections,
         attachments={"model.json": result._model.to_json()},
@@ -132,7 +133,7 @@ def _draw_residuals(result: FitResult, figure: Figure) -> None:
     axes.axhspan(-band, band, color=COLOURS[0], alpha=0.08, linewidth=0)
     axes.scatter(predicted[~far], sizes[~far], s=9, color=COLOURS[0], label="Fits", linewidths=0)
     if far.any():
-        style = {"s": 16, "marker": "x", "color": COLOURS[1], "linewidths": 1}
+        style: dict[str, Any] = {"s": 16, "marker": "x", "color": COLOURS[1], "linewidths": 1}
         axes.scatter(predicted[far], sizes[far], label="Looks corrupted", **style)
         figure.legend(loc="outside upper center", ncols=2)
     largest = np.abs(sizes).max()

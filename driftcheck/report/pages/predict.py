@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,7 +26,7 @@ def rows_of(
 ) -> list[tuple[float | None, ...]]:
     """The rows under `column_names`, with None for a missing value."""
     columns = [predictions] + ([] if observed is None else [observed, observed - predictions])
-    cells = [np.where(np.isnan(column), None, column).tolist() for column in columns]  # type: ignore[call-overload]
+    cells = [[None if math.isnan(x) else x for x in column.tolist()] for column in columns]
     return list(zip(lines.astype(int).tolist(), *cells, strict=True))
 
 
@@ -47,4 +49,4 @@ def build(result: PredictResult) -> Document:
     sections = [Section("Predictions", [table], terminal=True)]
     if result.notes:
         sections.append(Section("How the file was read", [Bullets(result.notes)], terminal=True))
-    return Document(f"Predictions for {result.inputs['data']}", conclusion, sections)
+    return Document(f"Predictions for {Path(result.inputs['data']).name}", conclusion, sections)

@@ -176,6 +176,12 @@ class SGDExpRegressor(RegressorMixin, BaseEstimator):
     def n_samples_seen_(self) -> int:
         return self._fitted().rows_seen
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        # scikit-learn scores on centred responses, half of which a ReLU cannot predict.
+        tags.regressor_tags.poor_score = self.model == "relu"
+        return tags
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_stream")
 
@@ -200,6 +206,5 @@ class SGDExpRegressor(RegressorMixin, BaseEstimator):
         try:
             yield
         except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
+            self.__dict__ = before
             raise

@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar
 
@@ -293,7 +294,7 @@ def _intake_notes(intake: Intake) -> list[str]:
 
 def _rank_notes(whitening: Whitening, names: Sequence[str], count: int) -> list[str]:
     notes = []
-    constant = [repr(names[column]) for column in np.flatnonzero(whitening.inverse_scale == 0)]
+    constant = list(map(repr, compress(names, whitening.inverse_scale == 0)))
     if constant:
         notes.append(f"Constant, so the coefficient is 0: {_listed(constant)}.")
     varying = len(names) - len(constant)

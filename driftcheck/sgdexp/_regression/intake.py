@@ -59,8 +59,8 @@ def choose_columns(
             continue
         if not table.numeric[column]:
             left_out[table.columns[column]] = "text"
-        elif column == 0 and table.has_header and not table.is_named(0) and not named:
-            left_out[table.columns[0]] = "row labels"  # as pandas and R write them
+        elif column == 0 and not named and _starts_with_row_labels(table):
+            left_out[table.columns[0]] = "row labels"
         else:
             chosen.append(column)
     if not chosen:
@@ -71,6 +71,12 @@ def choose_columns(
             "choose some with --features"
         )
     return Choice(response, chosen, bool(named), left_out)
+
+
+def _starts_with_row_labels(table: Table) -> bool:
+    """As pandas and R write them."""
+    unnamed = table.has_header and not table.is_named(0)
+    return unnamed or table.columns[0] in ("rownames", "Unnamed: 0")
 
 
 def _named(table: Table, names: Sequence[str]) -> list[int]:

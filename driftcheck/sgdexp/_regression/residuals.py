@@ -89,5 +89,5 @@ def _noise_and_threshold(
     # With exact data, what is left is the rounding of the file and of the arithmetic.
     scale = typical_size(y - middle(y))
     terms = abs(intercept) + middle(np.abs(X) @ np.abs(coef))
-    rounding = max(min(1e-4 * scale, 1e3 * noise), 1e-9 * scale, 1e-13 * terms)
+    rounding = max(min(1e-4 * scale, 1e3 * noise), 1e-5 * scale, 1e-13 * terms)
     return float(noise), float(max(deviations * noise, rounding))

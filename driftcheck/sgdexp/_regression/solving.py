@@ -20,7 +20,7 @@ from driftcheck.sgdexp._regression.schedule import (
 )
 from driftcheck.sgdexp._regression.settings import Settings
 from driftcheck.sgdexp._regression.update import descend
-from driftcheck.sgdexp._regression.whitening import MAX_WHITENED_COLUMNS, Whitening
+from driftcheck.sgdexp._regression.whitening import MAX_WHITENED_COLUMNS, Whitening, estimate
 
 MAX_UNBUDGETED_STEPS = 10**9
 _CACHED_CELLS = 16_000_000
@@ -159,7 +159,9 @@ class Problem:
     def positive_part(self, ceiling: float) -> Problem:
         """The linear problem that a ReLU model agrees with on its clean, active rows."""
         rows = self.rows.where(lambda _, y: (y > 0) & (y <= ceiling))
-        return Problem(rows, self.whitening, False, self._rng)
+        intercept = bool(self.whitening.constant)
+        own = estimate(rows, intercept=intercept, relu=True, precondition=True, covariance=None)
+        return Problem(rows, own, False, self._rng)
 
     def _pieces(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         return map(self._piece, range(self.rows.pieces))
@@ -222,7 +224,7 @@ def solve(
     finish = 1e-2 if count > 20_000 or effort < _FULL_EFFORT else 1e-6
 
     def run_from(x: np.ndarray, distance: float, on: Problem = problem) -> Run:
-        step = REACH_IN_SCALES * distance / (pace * whitening.power)
+        step = REACH_IN_SCALES * distance / (pace * on.whitening.power)
         return on.run(x, step, math.exp(1 / pace), finish=finish)
 
     origin, distance = np.zeros(whitening.size) if start is None else start, problem.scale
@@ -234,7 +236,9 @@ def solve(
         Z, positive = whitening.transform(X[y > 0])[0], y[y > 0]
         for share in (1, 0.4, 0.15, 0.05) if len(positive) else ():
             linear = problem.positive_part(np.quantile(positive, share, method="higher"))
-            runs.append(run_from(run_from(origin, linear.scale, linear).x, linear.scale))
+            guess = run_from(np.zeros(linear.whitening.size), linear.scale, linear).x
+            guess = whitening.iterate(*linear.whitening.coefficients(guess))
+            runs.append(run_from(guess, linear.scale))
             if problem.compare_warily(best.x, runs[-1].x) > 0:
                 best, distance = runs[-1], linear.scale
             if np.mean(Z @ best.x > 0) > 0.5:

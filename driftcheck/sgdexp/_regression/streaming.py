@@ -249,8 +249,8 @@ class Stream:
         if iterate is None:
             return
         if self.settings.schedule is not None:
-            norms = (float(iterate.progress[name][0]) for name in ("least_norm", "largest_norm"))
-            self.warnings |= diagnostics.row_norms(*norms, self.settings)
+            least, largest = iterate.progress[["least_norm", "largest_norm"]][0]
+            self.warnings |= diagnostics.row_norms(least, largest, self.settings)
         if self.offered < self.next_health_check:
             return
         self.next_health_check = _later(self.offered)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -161,10 +162,9 @@ def typical_size(values: np.ndarray, quantile: float = 0.5) -> float:
 
 def triangular_factor(blocks: Iterable[np.ndarray]) -> np.ndarray:
     """R of the QR decomposition of the blocks one above the other, holding one at a time."""
-    factor = None
+    factor: Any = None
     for block in blocks:
         factor = np.linalg.qr(block if factor is None else np.vstack([factor, block]), mode="r")
-    assert factor is not None
     return factor
 
 
