@@ -66,7 +66,7 @@ class ConditionalMgf:
             increment = found.value - self._y
             if not self._continuous:
                 increment, group = np.unique(increment, return_inverse=True)
-                weight = np.bincount(group, found.weight)
+                weight = np.bincount(group, found.weight).astype(np.float64)
                 rules.append(_Terms(increment, weight, np.bincount(group, ~rim) == 0))
             else:
                 rules.append(_Terms(increment, found.weight, rim))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -26,7 +27,9 @@ class Switch(NamedTuple):
 class Dynamics:
     """Programs whose input rows are y, k, and then the noises in order."""
 
-    def __init__(self, step: Node, noises: Sequence[Noise], known: Mapping[str, int | None]):
+    def __init__(
+        self, step: Node, noises: Sequence[Noise], known: Mapping[str, int | None]
+    ) -> None:
         self.noises, self._tree, self._known = noises, step, known
         self.step = self._compile(step)
         self.fixed_laws = not any(noise.law.names for noise in noises)
@@ -54,7 +57,7 @@ class Dynamics:
         """The numbers that conditions compare with."""
         tests = [node for node in self._parts() if node.is_condition]
         found = {arg.rational for node in tests for arg in node.args if arg.rational is not None}
-        found |= {0 for node in self._parts() if node.op == "sign"}
+        found |= {Fraction(0) for node in self._parts() if node.op == "sign"}
         return sorted(float(each) for each in found if abs(each) < 1e300)
 
     def _parts(self) -> Iterator[Node]:

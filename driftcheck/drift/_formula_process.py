@@ -50,7 +50,7 @@ def formula_process(
     >>> walk.lattice, walk.floor
     (1.0, 0.0)
     """
-    texts = noise if isinstance(noise, list | tuple) else [noise]
+    texts: Sequence[Any] = noise if isinstance(noise, list | tuple) else [noise]
     if len(texts) > MAX_NOISES:
         raise InputError(f"a process may have {MAX_NOISES} noises; this has {len(texts)}")
     names, noises = ["y", "k"], []
@@ -102,7 +102,7 @@ class FormulaProcess(Process):
         self.step_text, self.expression, self.initial = formula.text, formula.expr, start.expr
         self.name = name or f"Y' = {formula.text}"
         varying = [noise for noise in noises if noise.law.names]
-        self.depends_on_k = any("k" in each.names for each in (formula, *(n.law for n in varying)))
+        self.depends_on_k = "k" in formula.names.union(*(each.law.names for each in varying))
         self.step_cost = 5.0 + formula.tree.size + 12.0 * len(noises) + 50.0 * len(varying)
         known = variable_denominators(formula.tree, noises, self.initial)
         self.denominator = q = known["y"]

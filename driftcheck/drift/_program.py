@@ -70,7 +70,7 @@ class Program:
         return _iterate(self._code, self._initial, self._result, y, k, noise, until, level)
 
     def _constant(self, value: float | Fraction) -> int:
-        too_large = abs(value) > 10**308
+        too_large = not -(10**308) <= value <= 10**308
         self._registers.append(
             (math.inf if value > 0 else -math.inf) if too_large else float(value)
         )
@@ -145,7 +145,7 @@ def _run(code: _Code, registers: Floats, n: int) -> None:
         elif op == _MUL:
             for i in range(n):
                 out[i] = a[i] * b[i]
-        elif op == _NEG or op == _ABS:
+        elif op in (_NEG, _ABS):
             for i in range(n):
                 out[i] = -a[i] if op == _NEG else abs(a[i])
         elif op == _MAX:

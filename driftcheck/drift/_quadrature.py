@@ -311,5 +311,6 @@ def _solve(excess: Curve, old: tuple[Floats, Floats], new: tuple[Floats, Floats]
         a, at_a, b, at_b = np.where(crossed, b, a), np.where(crossed, at_b, at_a / 2), x, at_x
         roots[active] = x
         going = (np.abs(at_x) > small[active]) & (np.abs(b - a) > 1e-14 * np.abs(x))
-        active, a, at_a, b, at_b = (each[going] for each in (active, a, at_a, b, at_b))
+        active = active[going]
+        a, at_a, b, at_b = (each[going] for each in (a, at_a, b, at_b))
     return roots

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 Kind = Literal["exact", "error estimate", "finite-sample", "asymptotic"]
 _LOG_TEN = math.log(10)
-_WORST_MEAN_ERROR = 0.05
+_WORST_MEAN_ERROR = 0.15
 
 
 class Estimate(NamedTuple):

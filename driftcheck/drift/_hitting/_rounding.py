@@ -79,7 +79,8 @@ def _build(process: FormulaProcess, b: float, points: int, low: float) -> Chain:
         size, (row, value, weight) = block.stop - block.start, found.normalised()[:3]
         hit[block] = np.bincount(row, weight * (value >= b), size)
         under[block] = np.bincount(row, weight * (value < low), size)
-        row, value, weight = (each[(low <= value) & (value < b)] for each in (row, value, weight))
+        inside = (low <= value) & (value < b)
+        row, value, weight = row[inside], value[inside], weight[inside]
         left = np.minimum(grid.searchsorted(value, "right") - 1, points - 1)
         share = np.minimum((value - grid[left]) / np.diff(grid)[left], 1)
         columns = np.concatenate([left, left + 1])

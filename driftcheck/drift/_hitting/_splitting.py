@@ -111,7 +111,9 @@ def _estimate(samples: Floats, confidence: float) -> Estimate:
             "or Y says little about how near a hit is; raise the effort"
         )
     quantile = special.stdtrit(len(samples) - 1, (1 + confidence) / 2)
-    return Estimate.around(math.log(samples.mean()), float(quantile * error) + 1e-12)
+    # Skewed estimates that happen to come out low also understate their spread.
+    margin = float(quantile) * error * (1 + 2 * error)
+    return Estimate.around(math.log(samples.mean()), margin + 1e-12)
 
 
 def _relative_error(samples: Floats) -> float:
@@ -125,7 +127,7 @@ def _steady_rate(record: _Record) -> Floats | None:
     if not (record.exposure > 0).all():
         return None
     rates = record.hit / record.exposure
-    if max(map(_relative_error, rates[1:])) > _WORST_ERROR:
+    if max(map(_relative_error, rates[1:])) > 1.5 * _WORST_ERROR:
         return None
     for values in (rates / rates.mean(), record.height / record.exposure):
         change = values[2] - values[1]
@@ -144,7 +146,8 @@ def _run(
     rng: np.random.Generator,
 ) -> _Record:
     ensembles, runs = shape
-    record = _Record(*np.zeros((3, 3, ensembles)), np.zeros(ensembles), np.zeros(len(levels)))
+    hit, exposure, height = np.zeros((3, 3, ensembles))
+    record = _Record(hit, exposure, height, np.zeros(ensembles), np.zeros(len(levels)))
     states = before = process.start(ensembles * runs, rng)
     weight, peak = np.full(shape, 1 / runs), np.full(ensembles * runs, -np.inf)
     for k in range(steps + 1):

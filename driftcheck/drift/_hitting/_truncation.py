@@ -101,7 +101,8 @@ def _leaps_back(process: FormulaProcess, low: float) -> bool:
     y = np.maximum(low - depths, process.floor)
     if process.denominator:
         y = np.rint(y * process.denominator) / process.denominator
-    rule, heights = Rule(cutoff=1e-6, order=2), []
+    rule = Rule(cutoff=1e-6, order=2)
+    heights: list[float] = []
     for _, found in outcomes_in_blocks(process.dynamics, y, 0, rule, math.inf):
         heights.extend(np.bincount(found.row, found.weight * np.maximum(found.value - low, 0)))
     return not np.max(heights) <= heights[0] * (1 + 1e-6)
