@@ -7,15 +7,19 @@ runs. Run `python benchmarks/calibration.py [REPEATS]`.
 import math
 import sys
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from joblib import Parallel, delayed
 
-from driftcheck.drift import check, hitting, python_process
+from driftcheck.drift import DriftResult, check, hitting, python_process
 from driftcheck.drift._evidence import Region, Settings
 from driftcheck.drift._probing import Atlas
 from driftcheck.drift._sampling import find_worst, simulate
+
+Outcome = tuple[str, tuple[float, float]]  # the verdict on (C1), and its interval
+Trial = Callable[[float, int], Outcome]  # from rho and a seed
 
 LEVEL, ETA = 0.05, 0.5
 REGION = Region("C1", a=10, b=40)
@@ -28,15 +32,15 @@ NORMAL_MGF = math.exp(-0.5 * ETA + ETA**2 / 2)
 RARE, JUMP = 1e-4, 12
 
 
-def walk(y, rng):
+def walk(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.maximum(y + np.where(rng.random(len(y)) < 0.3, 1, -1), 0)
 
 
-def normal(y, rng):
+def normal(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.maximum(y + rng.normal(-0.5, 1, len(y)), 0)
 
 
-def rare_jump(y, rng):
+def rare_jump(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.where(rng.random(len(y)) < RARE, y + JUMP, walk(y, rng))
 
 
@@ -44,39 +48,41 @@ def rare_jump(y, rng):
 class Restarted:
     """(C1) as `check` decides it by simulation: a search for the worst state, then fresh draws."""
 
-    step: object
+    step: Callable
     settings: Settings
 
-    def __post_init__(self):
+    def __post_init__(self) -> None:
         process = python_process(self.step, 0.0, vectorized=True)
         self.atlas = Atlas(process, REGION.b, self.settings.horizon, seed=0)
 
-    def __call__(self, rho, seed):
+    def __call__(self, rho: float, seed: int) -> Outcome:
         settings, limit = replace(self.settings, seed=seed), math.log(rho)
         suspects = find_worst(self.atlas, REGION, ETA, settings, "confirm")
         found = simulate(self.atlas, REGION, ETA, limit, settings, suspects=suspects, persist=True)
         return found.verdict(limit), found.interval
 
 
-def record_walks(runs, steps, seed):
+def record_walks(runs: int, steps: int, seed: int) -> np.ndarray:
     rng, ys = np.random.default_rng(seed), np.zeros((runs, steps + 1))
     for k in range(steps):
         ys[:, k + 1] = walk(ys[:, k], rng)
     return ys
 
 
-def check_recorded(rho, seed, runs=100, steps=200, horizon=1):
+def check_recorded(
+    rho: float, seed: int, runs: int = 100, steps: int = 200, horizon: int = 1
+) -> DriftResult:
     ys = record_walks(runs, steps, seed)
     constants = {"a": 1, "b": 4, "eta": ETA, "rho": rho, "D": 1}
     return check(ys, **constants, horizon=horizon, level=LEVEL, layout="rows", max_jump=1)
 
 
-def recorded(rho, seed):
+def recorded(rho: float, seed: int) -> Outcome:
     found = check_recorded(rho, seed)["C1"]
     return found.verdict, found.interval
 
 
-def studies():
+def studies() -> dict[str, tuple[Trial, float, float]]:
     """Name -> (trial, the true MGF, a rho that is just false)."""
     small = replace(DEFAULTS, probes=2, draws=4000)
     rare = RARE * math.exp(ETA * JUMP) + (1 - RARE) * WALK_MGF
@@ -91,7 +97,7 @@ def studies():
     }  # fmt: skip
 
 
-def error_rates(trial, mgf, shortfall, repeats):
+def error_rates(trial: Trial, mgf: float, shortfall: float, repeats: int) -> list[float]:
     """Shares of: a true rho called violated, a false one supported, intervals that cover."""
     counts = Counter()
     for seed in range(repeats):
@@ -102,7 +108,7 @@ def error_rates(trial, mgf, shortfall, repeats):
     return [counts[name] / repeats for name in ("violated", "supported", "covered")]
 
 
-def power(trial, mgf, repeats):
+def power(trial: Trial, mgf: float, repeats: int) -> list[float]:
     """Shares of the right verdict where rho is clearly true, and clearly false."""
     return [
         np.mean([trial(rho, seed)[0] == verdict for seed in range(repeats)])
@@ -110,7 +116,7 @@ def power(trial, mgf, repeats):
     ]
 
 
-def walk_law(b, steps):
+def walk_law(b: int, steps: int) -> tuple[np.ndarray, float]:
     """P(Y_k = y and tau_b >= k) for y <= b, and P(tau_b <= k), at k = `steps`."""
     law, hit = np.eye(b + 1)[0], 0.0
     for _ in range(steps):
@@ -121,7 +127,7 @@ def walk_law(b, steps):
     return law, hit
 
 
-def other_coverage(repeats):
+def other_coverage(repeats: int) -> list[tuple]:
     """(interval, kind, share of repeats in which it holds the truth)."""
     counts, process = Counter(), python_process(walk, 0.0, vectorized=True)
     moments = np.log([walk_law(4, k)[0] @ np.exp(ETA * (np.arange(5) - 1)) for k in range(11)])
@@ -144,20 +150,20 @@ def other_coverage(repeats):
     return [(*key, count / repeats) for key, count in counts.items()]
 
 
-def band_found(share, repeats):
+def band_found(share: float, repeats: int) -> int:
     """How often (C1) is violated when a band of this share of the region drifts upwards."""
     found, width = 0, share * (REGION.b - REGION.a)
     for seed in range(repeats):
         low = np.random.default_rng(seed).uniform(REGION.a, REGION.b - width)
 
-        def step(y, rng, low=low):
+        def step(y: np.ndarray, rng: np.random.Generator, low: float = low) -> np.ndarray:
             return normal(y + ((low <= y) & (y < low + width)), rng)
 
         found += Restarted(step, DEFAULTS)(0.95, seed)[0] == "violated"
     return found
 
 
-def study_row(name, repeats):
+def study_row(name: str, repeats: int) -> str:
     trial, mgf, shortfall = studies()[name]
     rates = error_rates(trial, mgf, shortfall, repeats)
     if isinstance(trial, Restarted):
@@ -166,7 +172,7 @@ def study_row(name, repeats):
     return f"| {name} | " + " | ".join(f"{share:.1%}" for share in shares) + " |"
 
 
-def main(repeats):
+def main(repeats: int) -> None:
     bands, trials = (100, 500, 1000, 2000), max(repeats // 50, 1)
     coverage, *outcomes = Parallel(n_jobs=-1)(
         [

@@ -21,7 +21,7 @@ with open(sys.argv[1], "w") as file:
 """
 
 
-def measure(*arguments):
+def measure(*arguments: str) -> tuple[float, float, float]:
     """Wall seconds, CPU seconds and peak gigabytes of one Python command."""
     began = time.perf_counter()
     child = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
@@ -33,7 +33,7 @@ def measure(*arguments):
     return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, peak / 1e9
 
 
-def main():
+def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder) / "runs.csv")
         measure("-c", WRITE, path)

@@ -124,7 +124,7 @@ def _bets_within(reach: float) -> tuple[Floats, Floats]:
     x = bets * reach
     # The first form is an upper bound too, and does not cancel for small x.
     psi = np.where(x < 1e-3, x * x / (2 * (1 - x)), -np.log1p(-x) - x)
-    return bets, psi / reach**2
+    return bets.astype(np.float64), psi / reach**2
 
 
 def _sum_of_squares(values: Floats) -> float:

@@ -71,8 +71,8 @@ def choose(table: Table, given: Exact, near: float | None = None) -> Choice:
     step = 0.5
     # The bound moves by about eta (b - a) times the relative step in eta.
     while step * max(best.eta * span, 8) > 0.02:
-        power = math.log2(best.eta)
-        moved = min(trial(each) for each in (power - step, min(power + step, most)))
+        centre = math.log2(best.eta)
+        moved = min(trial(each) for each in (centre - step, min(centre + step, most)))
         gained = moved.shortfall < best.shortfall or moved.log_bound < best.log_bound - 1e-3
         if not (moved < best and gained and moved.eta >= 2.0**least):
             step /= 2

@@ -14,7 +14,7 @@ import pandas as pd
 from driftcheck.drift._process import Floats
 from driftcheck.drift._runs import Runs, count_steps, from_long, from_rows
 from driftcheck.errors import InputError, require_choice
-from driftcheck.tables import Format, open_table
+from driftcheck.tables import Format, Table, open_table
 
 MAX_CELLS = 100_000_000
 _LAYOUTS = ("long", "rows", "columns", "wide")
@@ -107,9 +107,18 @@ def _from_file(
     source: Any, layout: str | None, asked: Mapping[str, str], format: Format | None
 ) -> _Sheet:
     expect = [*asked.values(), *_USUAL["y"], *_USUAL["run"], *_USUAL["k"]]
-    with open_table(source, format, ragged=layout != "long", expect=expect) as table:
-        width = len(table.columns)
-        names = [name if table.is_named(i) else "" for i, name in enumerate(table.columns)]
+    # Only runs in rows may outgrow the header; anywhere else an extra cell is a mistake.
+    ragged = layout in ("rows", "wide")
+    if (
+        layout is None
+        and not asked
+        and isinstance(source, str | os.PathLike)
+        and os.path.isfile(source)
+    ):
+        with open_table(source, format, ragged=True, expect=expect) as table:
+            ragged = not {"y", "k"} & set(_roles(_names(table), {}, None))
+    with open_table(source, format, ragged=ragged, expect=expect) as table:
+        width, names = len(table.columns), _names(table)
         roles = _roles(names, {role: table.find(name) for role, name in asked.items()}, layout)
         labels = [i for i in range(width) if not table.numeric[i] and i != roles.get("y")]
         # A long table's other columns may hold anything, and are not read.
@@ -140,6 +149,10 @@ def _from_file(
         return f"{table.name}, line {np.concatenate(lines)[row]}"
 
     return _Sheet(table.name, names, blocks, set(labels), roles, where, table.notes)
+
+
+def _names(table: Table) -> list[str]:
+    return [name if table.is_named(i) else "" for i, name in enumerate(table.columns)]
 
 
 def _from_frame(frame: pd.DataFrame, layout: str | None, asked: Mapping[str, str]) -> _Sheet:

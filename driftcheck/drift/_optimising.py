@@ -128,7 +128,7 @@ class _Samples:
         self._count = 0
         self._index: dict[tuple[bytes, int], int] = {}
         # A given rho or D must be met by the confirming sample, so leave it more room.
-        caution = 1.5 if given.limited else 1.0
+        caution = 1.5 if given.limited else 1.3
         self.table = SampleTable(settings.level, settings.max_jump, caution)
         self.spread = 1e-200
 

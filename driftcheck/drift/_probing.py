@@ -191,7 +191,7 @@ class Atlas:
         timed = [
             self._at_step(probe, k)
             for index, probe in enumerate(probes)
-            for k in ((1, last)[index % 2], self._rng.integers(1, last + 1))
+            for k in ((1, last)[index % 2], int(self._rng.integers(1, last + 1)))
         ]
         return timed + [self._at_step(p, k) for p in (probes[0], probes[-1]) for k in many.round()]
 

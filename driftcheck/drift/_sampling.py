@@ -174,11 +174,15 @@ def simulate(
         highs = np.array([reading.log_high for reading in readings])
         if log_limit is not None:
             witness = reachable_witness(atlas, [r for r in readings if r.log_low > log_limit])
-        clear = log_limit is None or witness is not None or highs.max() <= log_limit
+        largest = max(reading.log_mgf for reading in readings)
+        if log_limit is None:  # a rho below 1 may yet be had
+            clear = not (region.condition == "C1" and largest < 0 <= highs.max())
+        else:
+            clear = witness is not None or highs.max() <= log_limit
         left = budget * (4 if persist and not clear and not jumps.doubt else 1)
         left -= sum(draws.tally.count for draws in states)
         # Once the verdict is clear, what is left of the budget sharpens the largest estimate.
-        bar = max(r.log_mgf for r in readings) if clear or log_limit is None else log_limit
+        bar = largest if clear or log_limit is None else log_limit
         bar += (highs.max() - bar) / 2 if math.isfinite(highs.max()) else 0
         active = []
         for index in np.argsort(-highs, kind="stable"):

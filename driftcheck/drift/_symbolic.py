@@ -154,7 +154,8 @@ class _Solver:
             raise NoClosedForm("the step is not piecewise affine in its noises")
         weights = [sp.S.One] if len(noises) == 1 else _line(conditions[0], symbols)[1]
         below, whole = self._law_of(weights, noises, drawn)
-        lows, highs = [], []
+        lows: list[Expr] = []
+        highs: list[Expr] = []
         for condition in conditions:
             base, slope = _along(condition, symbols, weights)
             (lows if _sign(slope) > 0 else highs).append(-base / slope)

@@ -81,17 +81,13 @@ def mgf_bound(result: DriftResult, figure: Figure) -> None:
     moments = result.trajectories.moments
     assert moments is not None
     axes, k = figure.subplots(), moments.k.astype(float)
-    mean, low = (
-        np.exp(np.clip(logs, -_LARGEST_LOG, _LARGEST_LOG))
-        for logs in (moments.log_mean, moments.log_low)
-    )
     seen = moments.log_mean > -_LARGEST_LOG
-    axes.plot(k, result.constants.moment_bound(k), "--", color=_BOUND, label="bound")
-    axes.plot(k[seen], mean[seen], "-", color=_TRUTH, label="mean of the runs")
-    axes.set(xlabel="step k", ylabel=r"$E[e^{\eta (Y_k - a)};\ \tau_b \geq k]$", yscale="log")
-    axes.set_ylim(axes.get_ylim())
-    axes.ticklabel_format(axis="x", scilimits=(-3, 4))
-    axes.plot(k[seen], low[seen], ":", color=_TRUTH, linewidth=1, label="lower confidence limit")
+    mean, low = (logs[seen] / math.log(10) for logs in (moments.log_mean, moments.log_low))
+    axes.plot(k, np.log10(result.constants.moment_bound(k)), "--", color=_BOUND, label="bound")
+    axes.plot(k[seen], mean, "-", color=_TRUTH, label="mean of the runs")
+    axes.set(xlabel="step k", ylabel="log₁₀ E[exp(η(Yₖ − a)); τ ≥ k]", ylim=axes.get_ylim())
+    axes.plot(k[seen], low, ":", color=_TRUTH, linewidth=1, label="lower confidence limit")
+    axes.locator_params(axis="x", nbins=5, integer=True)
     axes.legend()
 
 
@@ -113,7 +109,7 @@ def hitting_probability(result: DriftResult, figure: Figure) -> None:
         bounds = [constants.log10_bound(result.horizon, level) for level in ends]
         axes.plot(ends, bounds, "--", color=_BOUND, label="bound")
     axes.axhline(0, color=_LEVEL, linestyle=":", linewidth=1, label="probability 1")
-    axes.set(xlabel="level b", ylabel=r"$\log_{10} P(\tau_b \leq K)$")
+    axes.set(xlabel="level b", ylabel="log₁₀ P(reaching b by step K)")
     axes.legend()
 
 
@@ -128,5 +124,5 @@ def paths(result: DriftResult, figure: Figure) -> None:
             axes.axhline(level, color="black", linestyle=style, linewidth=1.2)
             place = ("axes fraction", "data")
             axes.annotate(f" {name}", (1, level), xycoords=place, va="center", style="italic")
-    axes.set(xlabel="step k", ylabel="$Y_k$")
-    axes.ticklabel_format(axis="x", scilimits=(-3, 4))
+    axes.set(xlabel="step k", ylabel="Yₖ")
+    axes.locator_params(axis="x", nbins=5, integer=True)

@@ -59,12 +59,12 @@ def comparison(result: DriftResult, prefix: str = "") -> Table:
         *_condition_rows(result["C1"], result.constants.one_minus_rho),
         *_condition_rows(result["C2"], None),
         _row(moments, "MGF of Y_k - a" + ("" if step is None else f", k = {step:,}")),
-        _hitting_row(hitting, result.horizon),
+        _hitting_row(hitting),
     ]
     return Table(
         f"{prefix}comparison",
         "Each bound beside the computed value, at the state or step where they are closest. The "
-        "ratio is bound over empirical.",
+        f"ratio is bound over empirical, and K = {result.horizon:,}.",
         ("Check", "Verdict", "Quantity", "Bound", "Empirical", "Ratio"),
         rows,
     )
@@ -101,7 +101,7 @@ def plots(result: DriftResult, prefix: str = "") -> list[Plot]:
         (
             bool(runs.paths),
             "paths",
-            f"Paths of Y, stopped at b: {len(runs.paths)} of {runs.runs:,} runs.",
+            "The first few paths of Y. A path ends early if it reaches b.",
             drift_plots.paths,
             3.2,
         ),
@@ -144,7 +144,7 @@ def _condition_rows(finding: Finding, gap: float | None) -> Iterator[tuple[Cell,
         )
 
 
-def _hitting_row(finding: Finding, horizon: int) -> tuple[Cell, ...]:
+def _hitting_row(finding: Finding) -> tuple[Cell, ...]:
     details = finding.details
     log_bound, log_truth = details["log10_bound"], details["log10_estimate"]
     bound = None if finding.bound is None else from_log10(log_bound, 4)
@@ -154,7 +154,7 @@ def _hitting_row(finding: Finding, horizon: int) -> tuple[Cell, ...]:
         ratio = from_log10(log_bound - log_truth, 4) if bound and log_truth > -math.inf else None
     elif details["log10_interval"]:
         truth = f"≤ {from_log10(details['log10_interval'][1])}"
-    quantity = f"P(tau_b <= {horizon:,})" + ", bound vacuous" * bool(finding.vacuous)
+    quantity = "P(tau_b <= K)" + ", vacuous" * bool(finding.vacuous)
     return finding.id, finding.verdict, quantity, bound, truth, ratio
 
 
