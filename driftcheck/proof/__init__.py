@@ -1,4 +1,4 @@
-"""Decide inequalities: a proof, an exact witness, or the constant at which one turns into the other.
+"""Decide inequalities: a proof, an exact witness, or the constant at which a claim turns false.
 
 docs/claims.md gives the syntax, the claim-file format, and what each method trusts.
 

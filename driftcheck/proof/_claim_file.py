@@ -16,7 +16,15 @@ from driftcheck.formula import Formula, Node, parse_name
 from driftcheck.proof._engine.exact import Truth, Undefined, ball, truth, value_at
 from driftcheck.proof._engine.problem import Problem
 from driftcheck.proof._entries import in_order, prepare
-from driftcheck.proof._format import Claim, Source, formulas_by_name, read_source, read_timeout
+from driftcheck.proof._explaining import why_it_fails
+from driftcheck.proof._format import (
+    Claim,
+    Source,
+    formulas_by_name,
+    read_source,
+    read_timeout,
+    single_source,
+)
 from driftcheck.proof._judge import Judge
 from driftcheck.proof._result import ProofResult
 from driftcheck.proof._scope import Scope
@@ -124,7 +132,7 @@ class ClaimFile:
 
         The assumptions are not asked; `admits` does that.
         """
-        scope, problem = self._problem(claim_id)
+        scope, problem = _scoped(self, claim_id)
         found = truth(problem.claim, _exact_point(scope, point, problem.claim.names))
         if found is Truth.UNKNOWN:
             raise InputError(
@@ -134,26 +142,42 @@ class ClaimFile:
 
     def admits(self, claim_id: str | None = None, /, **point: Any) -> bool:
         """Whether a point surely meets the file's assumptions, or those that bear on one claim."""
-        scope, problem = self._problem(claim_id)
+        scope, problem = _scoped(self, claim_id)
         return problem.admits(_exact_point(scope, point, problem.names))
 
-    def _problem(self, claim_id: str | None) -> tuple[Scope, Problem]:
-        """A claim or link with the assumptions that bear on it; for None, the file's own."""
-        if claim_id is None:
-            return self._scope, self._scope.problem(Node("and"))
-        entry = in_order(self._entries, [claim_id])[-1]
-        part = next((link for link in entry.links if link.id == claim_id), entry.whole)
-        if part is None:
-            raise InputError(f"{claim_id} has no formula of its own")
-        texts = entry.scope.relevant(part.problem)[1]
-        linked = tuple(each for each in part.problem.assumptions if each.text in texts)
-        return entry.scope, replace(part.problem, assumptions=linked)
+
+def _scoped(claims: ClaimFile, claim_id: str | None) -> tuple[Scope, Problem]:
+    """A claim or link with the assumptions that bear on it; for None, the file's own."""
+    if claim_id is None:
+        return claims._scope, claims._scope.problem(Node("and"))
+    entry = in_order(claims._entries, [claim_id])[-1]
+    part = next((link for link in entry.links if link.id == claim_id), entry.whole)
+    if part is None:
+        raise InputError(f"{claim_id} has no formula of its own")
+    texts = entry.scope.relevant(part.problem)[1]
+    linked = tuple(each for each in part.problem.assumptions if each.text in texts)
+    return entry.scope, replace(part.problem, assumptions=linked)
+
+
+def question(claims: ClaimFile, claim_id: str | None) -> Problem:
+    return _scoped(claims, claim_id)[1]
+
+
+def explain(claims: ClaimFile, claim_id: str, point: Mapping[str, Any]) -> str:
+    scope, problem = _scoped(claims, claim_id)
+    return why_it_fails(problem.claim, _exact_point(scope, point, problem.claim.names))[0]
+
+
+def as_claim_file(claim: str, **keys: Any) -> ClaimFile:
+    """One formula, with the id "claim"."""
+    lists = {key: [value] if isinstance(value, str) else list(value) for key, value in keys.items()}
+    return ClaimFile([single_source({"claim": claim, **lists})])
 
 
 def _exact_point(scope: Scope, point: Mapping[str, Any], needed: frozenset[str]) -> dict[str, Node]:
     if missing := sorted(needed - point.keys()):
         raise InputError(f"the point has no value for {', '.join(missing)}")
-    exact = {}
+    exact: dict[str, Node] = {}
     for name, value in point.items():
         if scope.stated(name) is not None:
             raise InputError(

@@ -24,7 +24,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Entry:
-    """`whole` is None for a claim that only gathers others. `links` is empty unless it is a chain."""
+    """`whole` is None for a claim that only gathers others. Only a chain has `links`."""
 
     source: Source
     claim: Claim

@@ -146,6 +146,11 @@ def read_claim(table: Any, default_id: str) -> Claim:
     )
 
 
+def single_source(inputs: Mapping[str, Any]) -> Source:
+    table = {key: value for key, value in inputs.items() if value is not None}
+    return Source(name="", claims=(read_claim(table, "claim"),))
+
+
 def read_timeout(value: Any) -> float:
     return require_real("timeout", value, 0, MAX_SECONDS, ends="(]")
 

@@ -10,7 +10,7 @@ from driftcheck.errors import InputError
 from driftcheck.formula import parse_name
 from driftcheck.proof._claim_file import load
 from driftcheck.proof._entries import prepare
-from driftcheck.proof._format import Source, formulas_by_name, read_claim
+from driftcheck.proof._format import formulas_by_name, single_source
 from driftcheck.proof._judge import Judge
 from driftcheck.proof._result import ProofResult
 
@@ -103,11 +103,6 @@ def prove_file(
 ) -> ProofResult:
     """Decide the claims of a file: `load(path).decide(...)`."""
     return load(path).decide(only, timeout=timeout, sharpest=sharpest)
-
-
-def single_source(inputs: Mapping[str, Any]) -> Source:
-    table = {key: value for key, value in inputs.items() if value is not None}
-    return Source(name="", claims=(read_claim(table, "claim"),))
 
 
 def _several(value: Any) -> list[Any]:

@@ -15,9 +15,8 @@ from driftcheck.findings import SCHEMA, Finding, Recheck, Result, Verdict
 from driftcheck.formula import Node, parse, parse_name
 from driftcheck.proof._engine.problem import Outcome, Problem, Threshold
 from driftcheck.proof._entries import prepare
-from driftcheck.proof._format import read_source, read_timeout
+from driftcheck.proof._format import read_source, read_timeout, single_source
 from driftcheck.proof._judge import DEFAULT_SECONDS, Judge
-from driftcheck.proof._prove import single_source
 from driftcheck.proof._result import ProofResult, digest
 
 # How a verdict was reached, and its wording, may differ between versions. The digest covers them.
@@ -166,7 +165,7 @@ def _compare(stored: Mapping[str, Any], fresh: Finding) -> Finding:
 
 
 def _flat(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in data.items():
         opened = (
             key in ("details", "sharpest") and isinstance(value, Mapping) and prefix.count(".") < 2
@@ -183,7 +182,7 @@ def _constant(text: Any) -> Node | None:
 
 
 def _rational(text: Any, whole: bool) -> Fraction | None:
-    value = (tree := _constant(text)) and tree.rational
+    value = tree.rational if (tree := _constant(text)) else None
     return None if value is None or (whole and value.denominator != 1) else value
 
 

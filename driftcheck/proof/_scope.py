@@ -19,7 +19,7 @@ _condition = lru_cache(maxsize=16384)(parse_condition)
 
 
 class Scope:
-    """A file's names as one claim sees them. The name `free` is a variable even if it is defined."""
+    """A file's names as one claim sees them. `free` is a variable even if it is defined."""
 
     def __init__(self, source: Source, claim: Claim, free: str | None = None) -> None:
         self._source, self._claim = source, claim

@@ -130,7 +130,7 @@ def _middle(low: End, high: End) -> Fraction:
     if isinstance(high, float):
         return Fraction(max(1, 2 * math.ceil(low), min(math.ceil(low), 2**32) * math.ceil(low)))
     if high > 16 * max(low, 1):
-        return Fraction(math.isqrt(math.ceil(max(low, 1) * high)))
+        return Fraction(math.isqrt(math.ceil(max(low, Fraction(1)) * high)))
     return simplest(low + (high - low) * 2 / 5, low + (high - low) * 3 / 5)
 
 

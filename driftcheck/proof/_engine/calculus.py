@@ -40,7 +40,7 @@ from driftcheck.proof._engine.terms import (
 )  # fmt: skip
 
 _MAX_FORMS = 6
-_USUAL_ANCHORS = tuple(map(term, (0, 1, Fraction(1, 2), -1, 2)))
+_USUAL_ANCHORS = tuple(term(Fraction(value)) for value in ("0", "1", "1/2", "-1", "2"))
 
 
 class _End(NamedTuple):
@@ -150,11 +150,9 @@ class _Section:
                 return end
             approach = add(bounds[0].value, div(side, self.at))
         value = limit(others, self.form.substitute({self.name: approach}), self.name)
-        return (
-            self._value(bounds[0].value)
-            if value is None and bounds
-            else value and _End(value, False)
-        )
+        if value is not None:
+            return _End(value, False)
+        return self._value(bounds[0].value) if bounds else None
 
     def _plan(
         self, text: str, ends: list[_End], signs: list[tuple[Region, int]], order: int = 1
@@ -237,7 +235,7 @@ class _Section:
             if not len(turns) or turns[0] < 10 or self._is_easy(end):
                 continue
             turn = Fraction(values[order[turns[0] - 1]])
-            room = min(abs(turn - end), 2 * max(abs(turn), 1))
+            room = min(abs(turn - end), 2 * max(abs(turn), Fraction(1)))
             ends = sorted(turn - side * room * share for share in (Fraction(1, 4), Fraction(1, 2)))
             if room:
                 yield self._halves(term(roundest(*ends)), 0.5)

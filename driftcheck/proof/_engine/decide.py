@@ -49,7 +49,7 @@ class Decision:
         self._needs = domain(problem.claim)
         self._failure = Node("not", Node("and", *self._needs, problem.claim))
         self._prover = Prover(deadline, self._suspect)
-        self._search = Search(self._region, problem.claim, self._is_false)
+        self._search = Search(self._region, problem.claim, self._is_false, self._prover.tick)
         self._example: Point | None = None
         self._possible = False
 
@@ -78,6 +78,16 @@ class Decision:
             return found.args[0]
         return None
 
+    def deepest(self, starts: Iterable[Point]) -> Point | None:
+        """A witness that should outlast the most change in a constant."""
+        self._prover.tick()
+        return self._search.deepest(map(_rational, starts))
+
+    def simplified(self, witness: Point) -> Point:
+        with suppress(OutOfTime):
+            return self._search.first([_rational(witness)]) or witness
+        return witness
+
     def _settle(self) -> Outcome:
         hint = self._problem.hint
         if self._problem.fails_at(hint):
@@ -92,7 +102,7 @@ class Decision:
             exact = not self._problem.claim.names and truth(self._problem.claim, {}) is Truth.TRUE
             return self._proof(Step("exact evaluation" if exact else "z3", ""), script)
         goal = Goal(self._region, Node("and", *self._needs, self._problem.claim))
-        if step := self._prover.show(goal, 0, 0):
+        if step := self._ask_sympy() or self._prover.show(goal, 0, 0):
             return self._proof(step)
         hunted = -1
         for depth, effort in ROUNDS:
@@ -100,8 +110,6 @@ class Decision:
                 hunted = effort
                 self._hunt(effort)
             if step := self._prover.show(goal, depth, effort):
-                return self._proof(step)
-            if (depth, effort) == ROUNDS[1] and (step := self._ask_sympy(depth)):
                 return self._proof(step)
         return undecided("No method applies")
 
@@ -124,6 +132,9 @@ class Decision:
 
     def _hunt(self, effort: int) -> None:
         self._report(self._search.hunt(effort))
+        base = dict(self._example or {})
+        if not effort and base:
+            self._report(self._search.touching(base))
         for need in self._needs:
             self._prover.tick()
             if not self._region.implies(need):
@@ -133,6 +144,7 @@ class Decision:
                 )
                 self._report(search.glance())
                 self._report(search.first([answer.model] * (answer.status == "sat")))
+                self._report(search.touching(base) if base else None)
                 self._report(search.hunt(effort))
 
     def _is_algebraic(self) -> bool:
@@ -149,7 +161,7 @@ class Decision:
                 self._report(self._search.first([answer.model]))
         return None
 
-    def _ask_sympy(self, depth: float) -> Step | None:
+    def _ask_sympy(self) -> Step | None:
         """Identities beyond exp, log and roots, such as those of sin and cos."""
         claim = self._problem.claim
         if claim.op not in ("==", "<=", ">=") or not {"sin", "cos"} & {p.op for p in claim.walk()}:
@@ -161,7 +173,7 @@ class Decision:
 
         with suppress(InputError):
             if sympy.expand(Formula("", difference).expr.rewrite(sympy.exp)).cancel() == 0:
-                defined = self._prover.show(Goal(self._region, Node("and", *self._needs)), depth, 0)
+                defined = self._prover.show(Goal(self._region, Node("and", *self._needs)), 2, 0)
                 return defined and Step("sympy", "the two sides are identical", (defined,))
         return None
 

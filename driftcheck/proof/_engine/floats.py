@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,9 +70,11 @@ class Estimates:
         left = condition.args[0]
         value, error = self(left)
         with np.errstate(all="ignore"):
-            size = sum(np.abs(self(part)[0]) for part in (left.args if left.op == "+" else [left]))
+            size: Any = sum(
+                np.abs(self(part)[0]) for part in (left.args if left.op == "+" else [left])
+            )
             size = size + (_TINY if left.op == "+" else 1)
-            signed = {"==": -np.abs(value), "!=": np.abs(value)}.get(condition.op, value)
+            signed: Any = {"==": -np.abs(value), "!=": np.abs(value)}.get(condition.op, value)
             return (signed + error) / size
 
     def _estimate(self, node: Node) -> tuple[Floats, Floats]:
@@ -79,8 +82,8 @@ class Estimates:
         match node.op:
             case "number":
                 huge = abs(node.value) > 10**308
-                value = (math.inf if node.value > 0 else -math.inf) if huge else float(node.value)
-                return exact + value, exact
+                number = (math.inf if node.value > 0 else -math.inf) if huge else float(node.value)
+                return exact + number, exact
             case "pi":
                 return exact + math.pi, exact
             case "name":

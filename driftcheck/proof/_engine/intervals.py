@@ -9,6 +9,7 @@ import math
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import lru_cache, reduce
+from typing import Any
 
 from flint import arb
 
@@ -16,7 +17,7 @@ from driftcheck.formula import Node
 from driftcheck.proof._engine.exact import ball
 
 Interval = tuple[arb, arb]
-End = Fraction | float  # a float only for an infinite end
+End = Any  # a Fraction, or a float for an infinite end
 Box = Mapping[str, tuple[End, End]]
 
 _INF, _ZERO, _ONE = arb(math.inf), arb(0), arb(1)

@@ -35,7 +35,7 @@ _AT_INFINITY = {"tanh": (-1, 1), "erf": (-1, 1), "erfc": (2, 0)}
 
 
 class _Leading(NamedTuple):
-    """(coefficient + o(1)) * exp(a*t) * t^b * log(t)^c for scale (a, b, c). The coefficient may be 0."""
+    """(coefficient + o(1)) exp(a t) t^b log(t)^c, for the scale (a, b, c); 0 is a coefficient."""
 
     coefficient: Node
     scale: Scale
@@ -156,7 +156,9 @@ class _Expansion:
             return _Leading(Node("exp", line[1]), (line[0].rational, *_CONSTANT[1:]))
         sign = self._sign(inner.coefficient)
         if (node.op, sign) in (("exp", -1), ("erfc", 1)):
-            return _Leading(ZERO, _BELOW_ANY_POWER if inner.scale[:2] > (0, 0) else _CONSTANT)
+            return _Leading(
+                ZERO, _BELOW_ANY_POWER if inner.scale[:2] > _CONSTANT[:2] else _CONSTANT
+            )
         if node.op not in _AT_INFINITY:
             raise _Unclear
         return _Leading(term(_AT_INFINITY[node.op][sign > 0]), _CONSTANT)

@@ -125,7 +125,7 @@ class Region:
         return self.samples.count < 10 and self.solve([], _QUICK_SECONDS).status == "unsat"
 
     def seems_false(self, condition: Node) -> bool:
-        """Whether a sample plainly breaks a standard condition, so that no proof is worth trying."""
+        """Whether a sample plainly breaks a standard condition, so that no proof is worth a try."""
         if condition.op in (">", ">="):
             return bool((self.samples.signs(condition.args[0]) < 0).any())
         return bool((self.samples.margin(condition) < 0).any())
@@ -195,9 +195,8 @@ class Region:
             ends = zip((">=", "<="), self.box[name], strict=True)
             facts += [compare(variable(name), op, e) for op, e in ends if isinstance(e, Fraction)]
         for part in _surely_defined(facts):
-            ends = zip((-1, 1), rational_ends(self.enclose(part)), strict=True)
             slack = Fraction(1, 10 ** (4 if part.names else 13))
-            for side, end in ends:
+            for side, end in zip((-1, 1), rational_ends(self.enclose(part)), strict=True):
                 if isinstance(end, Fraction) and (not end or 1e-40 < abs(end) < 1e40):
                     outer = roundest(*sorted([end, end + side * slack * abs(end)]))
                     facts.append(compare(part, ">=" if side < 0 else "<=", outer))

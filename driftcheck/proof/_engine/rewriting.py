@@ -126,7 +126,7 @@ def _opposed(goal: Goal, first: Node, second: Node) -> Iterator[tuple[int, list[
 def rational_bounds(function: str, side: int) -> list[tuple[Node, Node]]:
     """Conditions on u and bounds on exp(u) or log(u), the crudest first; side 1 is below.
 
-    The tests prove each of them, without the use of any.
+    The tests prove each of them from the sign of a derivative.
     """
 
     def taylor(degree: int, of: str = "u") -> str:

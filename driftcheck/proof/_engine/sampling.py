@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from driftcheck.proof._engine.exact import (
     value_at,
 )
 from driftcheck.proof._engine.floats import Estimates, Floats, Points
-from driftcheck.proof._engine.intervals import Box
+from driftcheck.proof._engine.intervals import Box, End
 from driftcheck.proof._engine.terms import compare, div, linear, neg, roots, term
 
 _SIMPLE = np.array([0, 1, -1, 2, -2, 0.5, -0.5, 3, 0.25, 10, 0.1, 0.75])
@@ -71,8 +72,13 @@ class Sampler:
         finite = [np.isfinite(values) for values in at.points.values()]
         return np.logical_and.reduce([at.holds(self._all), *finite])
 
-    def place(self, wanted: Points, count: int, rng: np.random.Generator) -> dict[str, Floats]:
-        """Points near the `wanted` ones, or random ones, inside each limit that can be solved."""
+    def place(
+        self, wanted: Points, count: int, rng: np.random.Generator, short: Any = 0
+    ) -> dict[str, Floats]:
+        """Points near the `wanted` ones, or random ones, inside each limit that can be solved.
+
+        An end may be open, so a point can be made to stop a share `short` before it.
+        """
         points: dict[str, Floats] = {}
         at = Estimates(points, count)
         with np.errstate(all="ignore"):
@@ -86,7 +92,11 @@ class Sampler:
                     options = np.array([at(root)[0] for root in place.solutions])
                     values = options[rng.integers(len(options), size=count), np.arange(count)]
                 elif place.name in wanted:
-                    values = np.clip(wanted[place.name], low, high)
+                    inner = [
+                        np.where(np.isfinite(end), end + side * short * np.abs(end), end)
+                        for side, end in ((1, low), (-1, high))
+                    ]
+                    values = np.clip(wanted[place.name], *inner)
                 else:
                     marks = [*points.values(), *(at(mark)[0] for mark in place.landmarks)]
                     values = _spread(low, high, marks, rng)
@@ -98,7 +108,7 @@ class Sampler:
     def exact(
         self, near: Mapping[str, Fraction], choose: Callable[[Fraction], Fraction]
     ) -> dict[str, Node] | None:
-        """An exact point: `choose` rounds each value, and a value past a closed limit is put on it."""
+        """An exact point: `choose` rounds each value, and one past a closed limit is put on it."""
         point: dict[str, Node] = {}
         for place in self._places:
             wanted = near.get(place.name, Fraction(0))
@@ -139,7 +149,7 @@ def _constant(tree: Node, point: Mapping[str, Node]) -> tuple[Node | None, Fract
     return None, Fraction(0)
 
 
-def _float(end: Fraction | float) -> float:
+def _float(end: End) -> float:
     return float(end) if abs(end) < 10**308 else math.inf if end > 0 else -math.inf
 
 

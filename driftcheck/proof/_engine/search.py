@@ -3,17 +3,32 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
 
 from driftcheck.errors import InputError
 from driftcheck.formula import Node
+from driftcheck.proof._engine.algebra import TooLarge, without_signs
 from driftcheck.proof._engine.floats import Estimates
 from driftcheck.proof._engine.region import Region
 from driftcheck.proof._engine.sampling import roundest, simplest
-from driftcheck.proof._engine.terms import standard
+from driftcheck.proof._engine.terms import (
+    HALF,
+    ZERO,
+    derivative,
+    div,
+    is_plain,
+    linear,
+    mul,
+    power,
+    roots,
+    standard,
+    sub,
+)
 
 Near = Mapping[str, Fraction]
 ExactPoint = dict[str, Node]
@@ -26,8 +41,13 @@ class Search:
     """Finds points of a region where `condition` seems false; `accept` has the last word."""
 
     def __init__(
-        self, region: Region, condition: Node, accept: Callable[[ExactPoint], bool]
+        self,
+        region: Region,
+        condition: Node,
+        accept: Callable[[ExactPoint], bool],
+        tick: Callable[[], None] = lambda: None,
     ) -> None:
+        self._tick = tick
         self._region, self._accept = region, accept
         self._condition = standard(condition)
         self._failure = standard(condition, False)
@@ -44,25 +64,61 @@ class Search:
         return self.first({name: Fraction(v[row]) for name, v in at.points.items()} for row in rows)
 
     def hunt(self, effort: int, starts: Iterable[Near] = ()) -> ExactPoint | None:
-        """Let many points walk downhill, then try those too near an edge, or too far, for floats."""
+        """Let many points walk downhill, then try those too near an edge or too far for floats."""
         if not self._region.names:
             return self.first([{}])
-        sampler, rng = self._region.sampler, np.random.default_rng(effort)
-        at = sampler.draw(1000 * (1 + effort) ** 2, rng)
+        rng = np.random.default_rng(effort)
+        at = self._region.sampler.draw(1000 * (1 + effort) ** 2, rng)
         if found := self.first(self._suspects(at, 4)):
             return found
         if at.count:
-            order = np.argsort(at.margin(self._condition))
-            walkers = np.r_[order[:60], rng.integers(at.count, size=100 * (1 + effort))]
-            points = {name: values[walkers] for name, values in at.points.items()}
-            for index, start in enumerate(itertools.islice(starts, 20)):
-                for name, value in start.items():
-                    if name in points and abs(value) < 1e300:
-                        points[name][-1 - index] = value
-            at = self._descend(Estimates(points, len(walkers)), 40 * (1 + effort), rng)
+            at = self._descend(self._walkers(at, effort, starts, rng), 40 * (1 + effort), rng, 5)
         return self.first(self._suspects(at, 10)) or self.first(self._extremes(at, effort), [])
 
-    def _descend(self, at: Estimates, rounds: int, rng: np.random.Generator) -> Estimates:
+    def touching(self, base: ExactPoint) -> ExactPoint | None:
+        """Try the exact zeros of the term and of its slope: there the witness may be irrational."""
+        terms = [part.args[0] for part in self._condition.walk() if part.op in (">", "!=")]
+        for tree, name in ((t, name) for t in terms[:3] for name in sorted(t.names)):
+            self._tick()
+            with suppress(TooLarge, InputError):
+                along = tree.substitute({n: value for n, value in base.items() if n != name})
+                forms = [along, derivative(along, name)] if is_plain(along) else [along]
+                factors = [f for form in forms for f, _ in without_signs().factor(form)[1]]
+                for factor in [*forms, *factors]:
+                    for root in [*roots(factor, name), *_quadratic_roots(factor, name)]:
+                        if self._accepted(point := {**base, name: root}):
+                            return self._polished(point)
+        return None
+
+    def deepest(self, starts: Iterable[Near]) -> ExactPoint | None:
+        """A point where the condition fails by as much as can be found."""
+        rng = np.random.default_rng(0)
+        at = self._region.sampler.draw(1000, rng)
+        if not at.count or not self._region.names:
+            return None
+        at = self._descend(self._walkers(at, 0, starts, rng), 25, rng, math.inf)
+        margin = at.margin(self._condition)
+        for row in [row for row in np.argsort(margin)[:3] if margin[row] < 0]:
+            near = {name: Fraction(values[row]) for name, values in at.points.items()}
+            if (found := self._check(near, lambda value: value)) is not None:
+                return found
+        return None
+
+    def _walkers(
+        self, at: Estimates, effort: int, starts: Iterable[Near], rng: np.random.Generator
+    ) -> Estimates:
+        order = np.argsort(at.margin(self._condition))
+        rows = np.r_[order[:60], rng.integers(at.count, size=100 * (1 + effort))]
+        points = {name: values[rows] for name, values in at.points.items()}
+        for index, start in enumerate(itertools.islice(starts, 20)):
+            for name, value in start.items():
+                if name in points and abs(value) < 1e300:
+                    points[name][-1 - index] = value
+        return Estimates(points, len(rows))
+
+    def _descend(
+        self, at: Estimates, rounds: int, rng: np.random.Generator, enough: float
+    ) -> Estimates:
         sampler, count = self._region.sampler, at.count
         points, step = dict(at.points), np.full(count, 0.5)
         margin = np.nan_to_num(at.margin(self._condition), nan=np.inf)
@@ -77,13 +133,15 @@ class Search:
                 own = values + moves * unit * scale * rng.standard_normal(count)
                 pulled = values[leader] + np.minimum(scale, 1) * (values[other] - values)
                 wanted[name] = np.where(follows, pulled, own)
-            trial = Estimates(sampler.place(wanted, count, rng), count)
-            better = sampler.inside(trial) & (trial.margin(self._condition) < margin)
+            short = 1e-13 * rng.integers(2, size=count)
+            trial = Estimates(sampler.place(wanted, count, rng, short), count)
+            reached = trial.margin(self._condition)
+            better = sampler.inside(trial) & (reached < margin)
             better &= ~follows | (np.arange(count) < 40)
             points = {name: np.where(better, trial.points[name], points[name]) for name in points}
-            margin = np.where(better, trial.margin(self._condition), margin)
+            margin = np.where(better, reached, margin)
             step = np.where(better, np.minimum(2 * scale, 10), 0.8 * step)
-            if (margin < 0).sum() > 5:
+            if (margin < 0).sum() > enough:
                 break
         return Estimates(points, count)
 
@@ -114,6 +172,7 @@ class Search:
         for digits in _FAR_DIGITS[:: 1 if effort or len(base) == 1 else 3]:
             far = Fraction(10**digits)
             for name, value in base.items():
+                self._tick()
                 low, high = self._region.box[name]
                 ends = [end for end in (low, high, Fraction(0), value) if isinstance(end, Fraction)]
                 options = [far, -far, *(end + side / far for end in ends for side in (1, -1))]
@@ -124,6 +183,7 @@ class Search:
     ) -> ExactPoint | None:
         """The simplest accepted point near the first candidate that has one."""
         for near in candidates:
+            self._tick()
             exact = self._check(near, lambda value: value)
             for tolerance in _TOLERANCES if exact is not None else tolerances:
                 for floor in (1, 0):
@@ -163,6 +223,15 @@ class Search:
         return self._tried[key]
 
 
+def _quadratic_roots(tree: Node, name: str) -> list[Node]:
+    slope = is_plain(tree) and linear(derivative(tree, name), name)
+    if not slope or slope[0] == ZERO:
+        return []
+    (a, b), c = slope, tree.substitute({name: ZERO})
+    spread = power(without_signs().simplify(sub(mul(b, b), mul(2, a, c))), HALF)
+    return [div(sub(mul(side, spread), b), a) for side in (1, -1)]
+
+
 def _fails_at_equality(condition: Node) -> bool:
     if condition.op in ("and", "or"):
         return any(map(_fails_at_equality, condition.args))
@@ -174,7 +243,7 @@ def _length(value: Fraction) -> int:
 
 
 def _rounded(value: Fraction, tolerance: Fraction, floor: int = 0) -> Fraction:
-    room = tolerance * max(abs(value), floor)
+    room = tolerance * max(abs(value), Fraction(floor))
     if 1e-2 < abs(value) < 10 or floor:
         return (
             simplest(value - room, value + room) if abs(value) < 10 else _rounded(value, tolerance)

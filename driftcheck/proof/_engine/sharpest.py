@@ -1,7 +1,8 @@
 """The value of a constant at which a claim turns from true to false.
 
-Witnesses are quick to find and proofs are not, so the bisection asks only for witnesses. The
-claim is then proved once, at the end that has none.
+Witnesses are quick to find and proofs are not, so the search asks only for witnesses: it leaps as
+far as each one reaches, and bisects where that is slow. The claim is then proved once, at the end
+that has none.
 """
 
 from __future__ import annotations
@@ -14,10 +15,11 @@ from driftcheck.findings import Verdict
 from driftcheck.formula import Node, domain
 from driftcheck.proof._engine.decide import Contradiction, Decision
 from driftcheck.proof._engine.exact import Point, Truth, truth
-from driftcheck.proof._engine.problem import Problem, Threshold, refuted
+from driftcheck.proof._engine.problem import Outcome, Problem, Threshold, refuted
 from driftcheck.proof._engine.prover import OutOfTime
 from driftcheck.proof._engine.sampling import roundest, simplest
 
+_MAX_LEAPS = 8
 _RELATIVE_WIDTH, _ABSOLUTE_WIDTH = Fraction(4, 10**7), Fraction(1, 10**30)
 
 
@@ -46,8 +48,7 @@ class _Bisection:
         self._unrefuted: list[Fraction] = []
 
     def partial(self, trouble: str) -> Threshold:
-        refutation = refuted(self._witnesses[-1]) if self._witnesses else None
-        return Threshold(refuted_at=self._false, refutation=refutation, trouble=trouble)
+        return Threshold(refuted_at=self._false, refutation=self._refutation(), trouble=trouble)
 
     def run(self, start: Fraction | None) -> Threshold:
         probes = self._probes(start or Fraction(1))
@@ -58,11 +59,44 @@ class _Bisection:
                     return self.partial(f"The claim {found} value of {self._name} that was tried.")
                 self._try(value)
             self._unrefuted.sort(key=lambda value: -abs(value - (self._false or 0)))
+            self._leap()
             while not is_narrow(self._unrefuted[-1], self._false, self._whole):
                 if not self._try(self._middle(self._unrefuted[-1], self._false)):
                     return self.partial("The claim says nothing at some values near the threshold.")
             if threshold := self._prove_last():
                 return threshold
+
+    def _leap(self) -> None:
+        """Push the refuted value as far as the best witness goes, and look just beyond it."""
+        for _ in range(0 if self._whole else _MAX_LEAPS):
+            false, goal = self._push(), self._unrefuted[-1]
+            if is_narrow(goal, false, False):
+                return
+            step = max(_RELATIVE_WIDTH * abs(false), _ABSOLUTE_WIDTH) * (1 if goal > false else -1)
+            beyond = roundest(*sorted([false + step / 2, false + step * 9 / 10]))
+            decision = Decision(self._problem.fixing(self._name, beyond), self._deadline)
+            if (witness := decision.deepest(self._witnesses[-2:])) is not None:
+                self._refuted(beyond, witness)
+            elif not self._try(beyond):
+                return
+
+    def _push(self) -> Fraction:
+        false, other = self._false or Fraction(0), self._unrefuted[-1]
+        for _ in range(60):
+            if is_narrow(false, false + 4 * (other - false), False):
+                break
+            middle = self._middle(false, other)
+            point = {**self._witnesses[-1], self._name: Node.number(middle)}
+            fails = self._problem.fails_at(point) is Truth.FALSE
+            false, other = (middle, other) if fails else (false, middle)
+        self._false = false
+        return false
+
+    def _refutation(self) -> Outcome | None:
+        if self._false is None:
+            return None
+        decision = Decision(self._problem.fixing(self._name, self._false), self._deadline)
+        return refuted(decision.simplified(self._witnesses[-1]))
 
     def _probes(self, start: Fraction) -> Iterator[Fraction]:
         ratios = [Fraction(2) ** (side * n) for n in (0, 1, 2, 4, 8, 16, 40) for side in (1, -1)]
@@ -116,14 +150,18 @@ class _Bisection:
         false, last = self._false or Fraction(0), self._unrefuted[-1]
         # A threshold such as 1/3 is often easier to prove exactly than just past.
         simple = simplest(*sorted([false, last]))
-        exact = simple.denominator < 200 and simple not in (false, last)
-        wider = [v for v in self._unrefuted if abs(v - false) > 1000 * abs(last - false)]
-        values = [*[simple] * exact, last, *wider[-1:]]
+        exact = abs(simple.numerator) * simple.denominator < 10_000 and simple not in (false, last)
+        wider = roundest(*sorted(false + n * (last - false) for n in (1000, 5000)))
+        inside = abs(wider - false) < abs(self._unrefuted[0] - false) and not self._whole
+        values = [*[simple] * exact, last, *[wider] * inside]
         for index, value in enumerate(values):
             now = time.process_time()
             share = 1 if index == len(values) - 1 else 0.75 if value == last else 0.4
             problem = self._problem.fixing(self._name, value)
-            outcome = Decision(problem, now + share * (self._deadline - now)).settle()
+            try:
+                outcome = Decision(problem, now + share * (self._deadline - now)).settle()
+            except Contradiction:
+                continue
             if outcome.witness is not None:
                 self._refuted(value, outcome.witness)
                 self._unrefuted = [v for v in self._unrefuted if (v - value) * (value - false) > 0]
@@ -131,7 +169,7 @@ class _Bisection:
             if outcome.verdict is Verdict.PROVED:
                 narrow = is_narrow(value, false, self._whole) or value == simple
                 trouble = None if narrow else "Nearer to the threshold, no proof was found in time."
-                return Threshold(value, false, outcome, refuted(self._witnesses[-1]), trouble)
+                return Threshold(value, false, outcome, self._refutation(), trouble)
         return self.partial(
             f"No witness was found at {self._name} = {float(last):.8g}, but no proof either."
         )

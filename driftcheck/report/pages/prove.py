@@ -147,11 +147,7 @@ def _setting(finding: Finding) -> Iterator[str]:
 def _proof(finding: Finding, scripts: Mapping[str, str]) -> Iterator[Block]:
     steps = finding.details.get("outline", ())
     if steps or finding.id in scripts:
-        saved = (
-            f" The output folder has its SMT-LIB as {scripts[finding.id]}."
-            if finding.id in scripts
-            else ""
-        )
+        saved = f" SMT-LIB: {scripts[finding.id]}." if finding.id in scripts else ""
         yield Text(f"{finding.id}: by {finding.method}.{saved}")
     if steps:
         yield Bullets(
