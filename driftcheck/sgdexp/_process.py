@@ -105,18 +105,25 @@ class _ErrorProcess(Process):
 
     def reduced(self, b: float) -> tuple[Process, float] | None:
         """The chain r = |u|, where it is Markov by itself, and the level sqrt(b)."""
-        setting = self.setting
-        if (setting.model, setting.measurements, setting.corruption) != (
-            "linear",
-            "sphere",
-            "worst",
+        setting, relu = self.setting, self.setting.model == "relu"
+        if (setting.measurements, setting.corruption) != ("sphere", "worst"):
+            return None
+        # Ties matter at ReLU's start, and on a line, where the error can be exactly 0.
+        if (relu and setting.sign_zero != -1) or (
+            setting.d == 1 and (relu or not setting.sign_zero)
         ):
             return None
-        noises = [f"s ~ choice([1, -1], [{setting.p!r}, 1 - {setting.p!r}])"]
-        moved = "abs(y + s)"
+        p = repr(setting.p)
+        signs = f"s ~ choice([1, -1], [{p}, 1 - {p}])"
+        if relu:
+            # A fair coin makes a sample active, except at x_0 = 0, where all are. Only there is r
+            # exactly its start: after one step its law has no atom.
+            active = f"if(y == {setting.norm!r}, 1, 1/2)"
+            signs = f"s ~ choice([1, -1, 0], [{p}*{active}, (1 - {p})*{active}, 1 - {active}])"
+        noises, moved = [signs], "abs(y + s)"
         if setting.d > 1:
             noises.append(f"q ~ beta(1/2, {setting.d - 1}/2)")
-            moved = "sqrt((y + s*sqrt(q))^2 + 1 - q)"
+            moved = "sqrt((y + s*sqrt(q))^2 + s^2*(1 - q))"
         step = f"sqrt(1 + {setting.m!r}^2) * {moved}"
         return formula_process(step, noises, start=setting.norm, name="|u|"), math.sqrt(b)
 

@@ -3,10 +3,11 @@ import math
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 from driftcheck.sgdexp._process import error_process
 from driftcheck.sgdexp._setting import CORRUPTIONS, MEASUREMENTS, MODELS, Setting, pull
+from driftcheck.sgdexp._simulation import simulate
 
 S = pull(d=100, p=0.4)
 
@@ -118,3 +119,22 @@ def test_advance_stops_at_the_level_or_the_index(rng):
     np.testing.assert_array_equal(stopped[~hit], np.maximum(k, 40)[~hit])
     assert (stopped[hit] > k[hit]).all()
     assert (process.potential(start) == 9).all()
+
+
+@pytest.mark.parametrize(("model", "d"), [("linear", 1), ("linear", 4), ("relu", 2), ("relu", 4)])
+@pytest.mark.parametrize("steps", [1, 12])
+def test_the_chain_of_the_norm_has_the_law_of_the_full_update(model, d, steps, rng):
+    setting, runs = Setting(d=d, p=0.3, lam=1.03, norm=2.3, model=model), 4000
+    chain, level = error_process(setting).reduced(16)
+    norms, _ = chain.advance(chain.start(runs, rng), np.zeros(runs, int), steps, math.inf, rng)
+    full = simulate(setting, steps, runs=runs, full=True).y[:, 0]
+    assert level == 4
+    assert stats.ks_2samp((norms**2).round(8), full.round(8), method="asymp").pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"corruption": "sign-flip"}, {"measurements": "basis"}, {"model": "relu", "sign_zero": 0}],
+)
+def test_the_norm_alone_is_not_offered_where_it_is_no_chain(change):
+    assert error_process(Setting(d=4, p=0.3, lam=1.03, **change)).reduced(16) is None

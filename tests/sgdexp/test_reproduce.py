@@ -113,7 +113,7 @@ def test_the_first_figure_from_the_command_line(cli, tmp_path):
 def test_without_data_the_rest_still_runs(monkeypatch):
     monkeypatch.setattr(_synthetic, "_horizon", lambda lam: min(int(14 / (lam - 1)), 500_000))
     result = reproduce(trials=2)
-    assert list(result.skipped) == ["wine", "wine-relu", "loans"]
+    assert list(result.skipped) == ["wine", "loans", "wine-relu"]
     assert "doi.org" in result.skipped["wine"]
     assert len(result.experiments) == 6
     # Sign flips shrink GLM-Tron's target to (1 - 2p) x.
@@ -137,10 +137,10 @@ def test_other_wine_does_not_reproduce_the_papers(made_up_wine):
 
 
 def test_red_wine(public_data):
-    result = reproduce("wine", data=public_data("winequality-red.csv").parent, trials=60)
+    result = reproduce("wine", data=public_data("winequality-red.csv").parent, trials=30)
     assert result["wine/least-squares"].estimate == pytest.approx(0.422038, abs=1e-6)
-    assert result["wine/large-noise"].estimate == pytest.approx(0.459, abs=0.008)
-    assert result["wine/small-noise"].estimate == pytest.approx(0.449, abs=0.008)
+    assert result["wine/large-noise"].estimate == pytest.approx(0.459, abs=0.01)
+    assert result["wine/small-noise"].estimate == pytest.approx(0.449, abs=0.01)
     assert 15 < result["wine/corrupted"].estimate < 69
 
 

@@ -50,8 +50,13 @@ def test_a_cell_is_certified_up_to_nearly_the_tuned_lambda(model):
 
 def test_a_false_certificate_would_be_caught():
     (cell,) = sweep(d=10, p=0.1, ratio=2, runs=20).cells
-    (finding,) = _sweep._findings([replace(cell, certified=True, failure_bound=0.05)])
+    (finding,) = _sweep._findings([replace(cell, certified=True, failure_bound=0.05)], 0.05)
     assert finding.verdict is Verdict.VIOLATED
+
+
+def test_a_few_clean_runs_support_no_certificate():
+    found = sweep(d=10, p=0.1, ratio=0.5, runs=20)
+    assert (found.cells[0].certified, found.findings) == (True, ())
 
 
 def test_a_cell_depends_on_the_seed_and_not_on_its_neighbours():

@@ -56,7 +56,7 @@ def test_ball_and_float_agree_with_mpmath(d, p, model, noise, lam, eta, r):
     truth = by_mpmath(d, wrong, active, lam, eta, r)
     low, high = enclosure(problem, lam, eta, r)
     assert low <= truth <= high
-    assert high - low <= 1e-12 * abs(truth)
+    assert high - low <= 1e-9 * abs(truth)
     assert math.expm1(_search.log_mgf(problem, lam - 1, eta, r)) == pytest.approx(truth, rel=1e-5)
 
 

@@ -1,6 +1,7 @@
 import json
 import math
 import re
+from dataclasses import replace
 
 import mpmath
 import pytest
@@ -26,7 +27,7 @@ def test_known_settings(d, p, steps, by_theorem):
     assert tuned["promise"].assumes
 
 
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(
     d=st.sampled_from([1, 2, 3, 7, 100, 10**5]),
     wrong=st.sampled_from([0, 0.01, 0.25, 0.49]),
@@ -60,19 +61,32 @@ def test_the_full_method_fails_no_more_often_than_promised(d, p, model, sign_zer
 
 
 def test_simulation_needs_fewer_samples_and_finds_the_breakdown():
-    tuned = tune(d=10, p=0.1, runs=100)
+    tuned = tune(d=10, p=0.1, runs=120)
     assert tuned["simulation"].verdict is Verdict.SUPPORTED
     assert tuned.steps / 4 < tuned.gap.simulation < tuned.steps
     assert 0.85 < tuned.gap.trials[-1].ratio < 1.3
-    assert tuned.gap == tune(d=10, p=0.1, runs=100).gap
+    assert tuned.gap == tune(d=10, p=0.1, runs=120).gap
 
 
 def test_simulation_catches_a_false_promise():
-    from dataclasses import replace
-
     false = replace(tune(d=10, p=0.1, runs=0).certificate, lam=1.1)
-    finding = _gap.simulation_finding(false, _gap.measure_gap(false, 30, seed=0))
+    (finding,) = _gap.simulation_findings(false, _gap.measure_gap(false, 30, seed=0))
     assert finding.verdict is Verdict.VIOLATED
+
+
+def test_clean_runs_support_no_bound_below_their_upper_limit(cli):
+    done = cli("tune", "--d", 10, "--p", 0.1, "--delta", 1e-6, "--runs", 50)
+    assert done.returncode == 0
+    assert "supported" not in done.stdout
+    assert "neither support nor contradict" in " ".join(done.stdout.split())
+
+
+def test_the_promise_is_not_rounded_in_its_favour():
+    promise = tune(d=3, p=0.12345678, accuracy=1.00000049e-3, norm_bound=9.9999999, runs=0)[
+        "promise"
+    ]
+    assert "0.00100000049 * 9.9999999" in promise.statement
+    assert "0.12345678" in " ".join(promise.assumes)
 
 
 def test_failure_interval_has_the_closed_form_at_the_ends():

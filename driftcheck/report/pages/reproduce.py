@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from driftcheck.findings import Verdict
 from driftcheck.report.document import Bullets, Document, Findings, Plot, Section, Table, Text
 from driftcheck.report.plots import COLOURS
+from driftcheck.report.text import number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +26,7 @@ _MARKERS = "os^vDPX"
 def build(result: Reproduction) -> Document:
     summary = Table(
         "claims",
-        "Each claim of the paper beside our result.",
+        "Each claim of the paper beside our result. Supported means reproduced; violated, not.",
         ("Finding", "Claim", "We get", "Verdict"),
         [(each.id, each.statement, each.details["ours"], each.verdict) for each in result.findings],
     )
@@ -117,7 +118,8 @@ def _draw(panel: Panel, figure: Figure) -> None:
             markevery=(4 + 5 * index, 50),  # staggered, so that curves which coincide all show
         )
     for (label, level), dashes in zip(panel.marks, _DASHES[1:], strict=False):
-        axes.axhline(level, label=label, color="black", linewidth=1, linestyle=dashes)
+        named = f"{label}, {number(level, 3)}"
+        axes.axhline(level, label=named, color="black", linewidth=1, linestyle=dashes)
     axes.set(title=panel.title, xlabel="step k", ylabel=panel.quantity, yscale="log")
     if axes.get_ylim()[0] < _LOWEST_SHOWN:
         axes.set_ylim(_LOWEST_SHOWN, 5 * max(curve.values.max() for curve in panel.curves))

@@ -41,8 +41,8 @@ def build(result: Sweep) -> Document:
         title="Where SGD-exp works",
         conclusion=_conclusion(result),
         sections=[
-            Section("How far each region reaches, in m/s", [ends], terminal=True),
             Section("Phase diagrams", _diagrams(result)),
+            Section("How far each region reaches, in m/s", [ends], terminal=True),
             *(
                 [Section("Certificates beside runs", [Findings(result.findings)], terminal=True)]
                 if result.findings

@@ -36,7 +36,7 @@ def build(result: Tuning) -> Document:
         conclusion=_conclusion(result),
         sections=[
             gap_section(result, terminal=True),
-            Section("What was checked", [_verdicts(result)], terminal=True),
+            Section("What was checked", _verdicts(result), terminal=True),
             Section("What the promise assumes", [assumptions], terminal=True),
             _certificate_section(result),
             Section("Findings in full", [Findings(result.findings)], folded=True),
@@ -68,7 +68,7 @@ def gap_section(result: Tuning, terminal: bool = False) -> Section:
         "samples-needed",
         f"Samples needed for a relative error of {number(result.accuracy)}, with a probability of "
         f"failure of at most {number(result.certificate.delta)}.",
-        ("Source", "Samples", "Over the certificate", "Basis"),
+        ("Source", "Samples", "Ratio", "Basis"),
         [
             (name, samples, samples and float(f"{samples / gap.certificate:.3g}"), basis)
             for name, samples, basis in sources
@@ -99,9 +99,9 @@ def _conclusion(result: Tuning) -> list[str | Text]:
         Text(
             "Use ", _LAMBDA, f" = {result.lam!r} and G = {result.G!r}, for {result.steps:,} steps."
         ),
-        f"If |x| ≤ {number(certificate.norm_bound)}, the error is then at most "
-        f"{result.accuracy * certificate.norm_bound:.6g}, except with probability at most "
-        f"{result.failure_bound:.6g} ({model} model, d = {problem.d:,}, {noise} with "
+        f"If |x| ≤ {number(certificate.norm_bound, 15)}, the error is then at most "
+        f"{number(result.accuracy * certificate.norm_bound, 15)}, except with probability at most "
+        f"{number(result.failure_bound, 15)} ({model} model, d = {problem.d:,}, {noise} with "
         f"p = {problem.p!r}).",
         scope,
     ]
@@ -112,22 +112,29 @@ def _conclusion(result: Tuning) -> list[str | Text]:
     return paragraphs
 
 
-def _verdicts(result: Tuning) -> Table:
+def _verdicts(result: Tuning) -> list[Block]:
     shown = [finding for finding in result.findings if finding.id != "ranges"]
-    return Table(
+    table = Table(
         "checks",
         "Each check. Here r = |u| is the error, in units of the current step.",
         ("Check", "Verdict", "Computed", "At most"),
         [(each.id, each.verdict, each.estimate, each.bound) for each in shown],
     )
+    if not result.gap.runs or shown[-1].id == "simulation":
+        return [table]
+    note = Text(
+        f"Of {result.gap.runs:,} simulated runs, {result.gap.trials[0].failures:,} failed. So few "
+        "runs can neither support nor contradict the failure bound."
+    )
+    return [table, note]
 
 
 def _certificate_section(result: Tuning) -> Section:
     certificate = result.certificate
     constants = Table(
         "constants",
-        "The drift constants. certificate.json holds every digit, and `driftcheck recheck "
-        "certificate.json` proves it again without the search.",
+        "The drift constants. certificate.json holds every digit, and the command driftcheck "
+        "recheck proves it again without the search.",
         ("a", "b", Math(r"\eta", "eta"), Math(r"\rho", "rho"), "D", _RATIO),
         [(*certificate.constants.values(), certificate.m / certificate.problem.s)],
     )

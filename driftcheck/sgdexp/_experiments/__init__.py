@@ -39,8 +39,8 @@ _EXPERIMENTS = {
     "glm-tron": _Entry(_synthetic.glm_tron, 10),
     "relu-root": _Entry(_synthetic.relu_root, 10),
     "wine": _Entry(_real.wine, 10, WINE_FILE),
-    "wine-relu": _Entry(_real.wine_relu, 10, WINE_FILE),
     "loans": _Entry(_real.loans, 10, LOANS_FILE),
+    "wine-relu": _Entry(_real.wine_relu, 10, WINE_FILE),
 }
 _GROUPS = {
     "all": list(_EXPERIMENTS),

@@ -181,12 +181,13 @@ def loans(plan: Plan, data: Data) -> Experiment:
         curves.append(problem.curve(f"SGD-exp {label}, G = {step:.2g}", with_step(step)))
     clean, corrupted = described.least_squares()
     optimum = clean.item()
-    reached = criteria.near_optimum(curves[0], optimum)
-    reason = f"{reached.reason} With whitened features it ends at {curves[1].final.mean():.3g}."
+    reached = criteria.near_optimum(curves[0], optimum).noting(
+        f"With whitened features it ends at {curves[1].final.mean():.3g}."
+    )
     outcomes = {
         "least-squares": ("Clean least squares: 1.0116e-6", criteria.matches(clean, "1.0116e-6")),
         "corrupted": ("Corrupted least squares: 0.0017", criteria.matches(corrupted, "0.0017")),
-        "sgd-exp": ("SGD-exp reaches the clean optimum", replace(reached, reason=reason)),
+        "sgd-exp": ("SGD-exp reaches the clean optimum", reached),
     }
     choices = (
         "The file is OpenIntro's 10,000 loans, which is probably, not certainly, the paper's.",

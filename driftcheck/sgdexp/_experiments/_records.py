@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -84,6 +84,9 @@ class Outcome:
     estimate: float
     interval: tuple[float, float] | None = None
     bound: float | None = None
+
+    def noting(self, remark: str) -> Outcome:
+        return replace(self, reason=f"{self.reason} {remark}")
 
 
 @dataclass(frozen=True)

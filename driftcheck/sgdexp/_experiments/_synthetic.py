@@ -32,6 +32,7 @@ from driftcheck.sgdexp._setting import Setting, margin
 from driftcheck.sgdexp._simulation import simulate
 
 _LAM = 1.00003
+_GLM_TRON_STEPS = 200_000  # the only length of a synthetic run that the paper's text gives
 _NOISES = {"sign-flip": "sign flips", "additive": "large noise"}
 _MODELS = {"linear": "Linear", "relu": "ReLU"}
 
@@ -158,13 +159,15 @@ def recommended(plan: Plan) -> Experiment:
         "G = |x| sqrt(2 (λ² - 1)), the least that the paper recommends with this λ.",
         f"T = {steps:,}, the logarithm in λ is natural, and the values of p are ours.",
         "The paper prints λ with 1 - p only, and Theorem 3 has 1 - 2p for sign flips: both run.",
+        "At the largest p this λ is so close to 1 that the step shrinks only a few times over, so "
+        "the rate is linear but the error stays large.",
         "The simulation has no rounding floor. The plots end where floats would.",
     )
     return Experiment(plan, "Figure 4: the recommended λ", choices, panels, outcomes)
 
 
 def glm_tron(plan: Plan) -> Experiment:
-    steps, factors = 200_000, [2.0**power for power in range(-10, 8)]
+    steps, factors = _GLM_TRON_STEPS, [2.0**power for power in range(-10, 8)]
 
     def variants(stream: _Stream, factor: float | None, label: str = "") -> tuple[Curve, ...]:
         return tuple(
@@ -183,10 +186,14 @@ def glm_tron(plan: Plan) -> Experiment:
     failing = variants(corrupted, None) + variants(corrupted, 1, "factor 1")
     failing += variants(corrupted, 1 / steps, "1/m")
     ours = _sgd_exp(plan, "SGD-exp", corrupted, _LAM, steps)
+    as_printed = reach_the_papers_errors(literal).noting(
+        "A stream has no evident m, and the paper gives none. This takes the number of steps; "
+        "m = 1, one sample a step, is the next check."
+    )
     outcomes = {
-        "literal": ("Clean, step 1/m: 1e-15 and 1e-2", reach_the_papers_errors(literal)),
-        "unit-step": ("Clean, step 1: the same", reach_the_papers_errors(unit)),
-        "fair-step": ("Clean, fair step: the same", reach_the_papers_errors(fair)),
+        "literal": ("Clean, step 1/m: 1e-15 and 1e-2", as_printed),
+        "unit-step": ("Clean, step 1: 1e-15 and 1e-2", reach_the_papers_errors(unit)),
+        "fair-step": ("Clean, fair step: 1e-15 and 1e-2", reach_the_papers_errors(fair)),
         "corrupted": ("Sign flips: GLM-Tron fails", criteria.fails_to_converge(*failing)),
         "sgd-exp": ("Sign flips: SGD-exp is linear", criteria.converges_linearly(ours)),
     }
@@ -214,9 +221,13 @@ def relu_root(plan: Plan) -> Experiment:
         curves = (replace(ours[-1][0], label="SGD-exp"), *pair)
         panels.append(Panel(corruption, f"ReLU, {label}, p = 0.4", curves))
     pairs = [(ours[index // 2][0].final, root.final) for index, root in enumerate(roots)]
+    stalled = criteria.fails_to_converge(*roots).noting(
+        f"A shorter run can look stalled: with G = 1 under sign flips, the error is still "
+        f"{_value_at(roots[0], _GLM_TRON_STEPS).mean():.2g} after {_GLM_TRON_STEPS:,} steps."
+    )
     outcomes = {
         "sgd-exp": ("SGD-exp has a linear rate", criteria.converges_linearly(*ours)),
-        "root-fails": ("SGD-root does not converge", criteria.fails_to_converge(*roots)),
+        "root-fails": ("SGD-root does not converge", stalled),
         "faster": ("SGD-exp ends lower", criteria.beats(*pairs, measured="the final errors")),
     }
     choices = (_UNIT_STEP, "d = 100. " + _HORIZON, _LARGE_NOISE, _ROOT_STEP)

@@ -189,7 +189,7 @@ def sweep(
     return Sweep(
         inputs={name: value for name, value in asdict(grid).items() if name != "seed"},
         seed=grid.seed,
-        findings=_findings(rows),
+        findings=_findings(rows, grid.delta),
         cells=rows,
         boundaries=tuple(_boundaries(rows)),
         resumed=len(saved),
@@ -262,7 +262,8 @@ def _boundaries(rows: Iterable[Outcome]) -> Iterator[Boundary]:
         )
 
 
-def _findings(rows: Iterable[Outcome]) -> tuple[Finding, ...]:
+def _findings(rows: Iterable[Outcome], delta: float) -> tuple[Finding, ...]:
+    """Whether the runs in the certified cells agree with the certificates, if they can tell."""
     certified = [row for row in rows if row.certified]
     if not certified:
         return ()
@@ -273,12 +274,21 @@ def _findings(rows: Iterable[Outcome]) -> tuple[Finding, ...]:
         if failure_interval(row.failures, row.runs, level)[0] > (row.failure_bound or 0)
     ]
     failures, runs = sum(row.failures for row in certified), sum(row.runs for row in certified)
+    low, high = failure_interval(failures, runs, _LEVEL)
+    if not against and high > delta:
+        return ()
     reason = f"{failures:,} of the {runs:,} runs in certified cells failed."
     finding = Finding(
         id="certified-cells",
-        statement="No certified cell fails more often than its certificate allows",
+        statement=(
+            "The certified cells together fail no more often than delta, and none significantly "
+            "more often than its own bound"
+        ),
         verdict=Verdict.VIOLATED if against else Verdict.SUPPORTED,
         method=f"simulation, with exact intervals at {1 - _LEVEL:.0%} over all these cells",
         reason=f"{reason} Too many in: {'; '.join(against)}." if against else reason,
+        bound=delta,
+        estimate=failures / runs,
+        interval=(low, high),
     )
     return (finding,)

@@ -108,6 +108,7 @@ def _sphere_step(problem: Problem, kappa: arb, r: arb) -> arb:
         rel_tol=_TOLERANCE,
         abs_tol=_TOLERANCE,
         eval_limit=_MAX_EVALUATIONS,
+        use_heap=True,  # worst part first: at r = 1 the root has a branch point at the end
     )
     scale = 2 * ((arb(d) / 2).lgamma() - (arb(d - 1) / 2).lgamma()).exp() / arb.pi().sqrt()
     return 1 + problem.active * scale * (integral.real + tail)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from driftcheck.sgdexp._tuning._certificate import CUSTOM, Certificate
 # Multiples of the certified m, tried in turn until the runs fail.
 _LADDER = (1.0, 1.1, 1.2, 1.3, 1.45, 1.6, 1.8, 2.0, 2.4, 2.8, 3.4, 4.0, 5.0, 6.5, 8.0)
 _LADDER_COST = 4  # in runs of the certified schedule
-_DEFAULT_WORK = 3e7
+_DEFAULT_WORK = 1e8
 _MAX_WORK = 1e12
 _FEWEST_RUNS, _MOST_RUNS = 10, 200
 _CHECKPOINTS = 200
@@ -70,11 +71,15 @@ def measure_gap(certificate: Certificate, runs: int | None, seed: int) -> Gap:
     )
 
 
-def simulation_finding(certificate: Certificate, gap: Gap) -> Finding:
-    """Whether the runs at the certified schedule agree with its failure bound."""
+def simulation_findings(certificate: Certificate, gap: Gap) -> tuple[Finding, ...]:
+    """Whether the runs at the certified schedule agree with its bound, if they can tell."""
+    if not gap.runs:
+        return ()
     failures, runs = gap.trials[0].failures, gap.runs
     low, high = failure_interval(failures, runs, 1 - _CONFIDENCE)
-    return Finding(
+    if low <= certificate.failure_bound < high:
+        return ()
+    finding = Finding(
         id="simulation",
         statement="Runs against the worst adversary miss the accuracy no more often than promised",
         verdict=Verdict.VIOLATED if low > certificate.failure_bound else Verdict.SUPPORTED,
@@ -84,14 +89,15 @@ def simulation_finding(certificate: Certificate, gap: Gap) -> Finding:
         estimate=failures / runs,
         interval=(low, high),
     )
+    return (finding,)
 
 
+@lru_cache(maxsize=1024)
 def failure_interval(failures: int, runs: int, level: float) -> tuple[float, float]:
     """The exact (Clopper-Pearson) interval, which misses with probability at most `level`."""
-    from scipy.special import betaincinv
+    from scipy.stats import binomtest
 
-    low = betaincinv(failures, runs - failures + 1, level / 2) if failures else 0.0
-    high = betaincinv(failures + 1, runs - failures, 1 - level / 2) if failures < runs else 1.0
+    low, high = binomtest(failures, runs).proportion_ci(1 - level)
     return float(low), float(high)
 
 
@@ -102,7 +108,9 @@ def _affordable_runs(c: Certificate, asked: int | None) -> tuple[int, str | None
         if asked:
             raise InputError("a law given only by c_tilde cannot be simulated: leave out runs")
         return 0, "a law given only by its constant cannot be simulated"
-    step_cost = 1 if c.problem.on_sphere else 1 + c.problem.d / 10
+    step_cost = 1.0 if c.problem.on_sphere and c.problem.model == "linear" else 2.5
+    if c.problem.measurements == "rademacher":
+        step_cost += c.problem.d / 20
     work = _LADDER_COST * c.steps * step_cost
     if asked is None:
         runs = min(int(_DEFAULT_WORK / work), _MOST_RUNS)

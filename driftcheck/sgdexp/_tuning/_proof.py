@@ -88,7 +88,7 @@ def _c0(c: Certificate) -> Finding:
         c.a,
         strict=True,
         id="C0",
-        statement=f"{start} whenever |x| <= {c.norm_bound:g}",
+        statement=f"{start} whenever |x| <= {c.norm_bound:.15g}",
         counterexample={"|x|": c.norm_bound},
     )
     return _only_a_bound(finding) if c.problem.waits_at_start else finding
@@ -167,8 +167,8 @@ def _promise(c: Certificate, checks: list[Finding]) -> Finding:
     return Finding(
         id="promise",
         statement=(
-            f"After {c.steps:,} steps, |x - x_k| <= {c.accuracy:g} * {c.norm_bound:g}, except "
-            f"with probability at most {c.failure_bound:g}"
+            f"After {c.steps:,} steps, |x - x_k| <= {c.accuracy:.15g} * {c.norm_bound:.15g}, "
+            f"except with probability at most {c.failure_bound:.15g}"
         ),
         verdict=Verdict.UNDECIDED if unproved else Verdict.CONDITIONAL,
         method=f"Corollary 6 on r = |u|, from {source}",
@@ -185,19 +185,23 @@ def _assumptions(problem: Problem) -> tuple[str, ...]:
     if not problem.on_sphere:
         law = (
             "unit vectors with E <u, a>^2 = |u|^2 / d and E|<u, a>| >= "
-            f"{problem.constant:.6g} |u| / sqrt(d) for every u"
+            f"{problem.constant:.15g} |u| / sqrt(d) for every u"
         )
     noise = "arbitrary" if problem.noise == "massart" else "symmetric, independent noise"
     assumed = [
         f"Measurements are fresh, independent and {law}.",
         f"Each response is corrupted ({noise}) independently, with probability at most "
-        f"{problem.p:g}, and is otherwise exact.",
+        f"{problem.p:.15g}, and is otherwise exact.",
         "The method starts at x_0 = 0 and runs in exact arithmetic.",
-        "By hand: one step reduces to a function of r and one coordinate, convex in r.",
-        "By hand: the drift theorem and Corollary 6, with (C1) and (C2) for all k >= 0.",
+        "Not machine-checked: one step reduces to a function of r and one coordinate, convex in r.",
+        "Not machine-checked: the drift theorem and Corollary 6, with (C1) and (C2) for all k >= 0.",
     ]
     if problem.waits_at_start:
-        assumed.append("By hand: once x_k has left 0 it never returns, and half the samples count.")
+        assumed.append(
+            "Not machine-checked: x_k never returns to 0, and away from it half the samples count."
+        )
     elif problem.model == "relu":
-        assumed.append("The law is symmetric (Assumption 3), and the update takes sign(0) = -1.")
+        assumed.append(
+            "The law meets Assumption 3, as symmetric laws do, and the update takes sign(0) = -1."
+        )
     return tuple(assumed)

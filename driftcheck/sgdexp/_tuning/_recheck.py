@@ -3,19 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
 from driftcheck.errors import InputError
-from driftcheck.findings import SCHEMA, Finding, Result, Verdict
+from driftcheck.findings import SCHEMA, Finding, Recheck, Result, Verdict
 from driftcheck.sgdexp._tuning._certificate import Certificate
 from driftcheck.sgdexp._tuning._proof import holds, prove
 from driftcheck.sgdexp._tuning._tune import headline
-
-
-@dataclass(frozen=True, kw_only=True)
-class Recheck(Result):
-    command = "recheck"
 
 
 def recheck_certificate(data: Mapping[str, Any]) -> Result:

@@ -11,7 +11,7 @@ from driftcheck.errors import InputError, require_integer, require_real
 from driftcheck.findings import Result
 from driftcheck.sgdexp._tuning._certificate import MAX_STEPS, Certificate, Problem
 from driftcheck.sgdexp._tuning._certify import certify
-from driftcheck.sgdexp._tuning._gap import Gap, measure_gap, simulation_finding
+from driftcheck.sgdexp._tuning._gap import Gap, measure_gap, simulation_findings
 from driftcheck.sgdexp._tuning._proof import prove
 from driftcheck.sgdexp._tuning._search import Goal
 
@@ -154,12 +154,11 @@ def tune(
     announce("Searching for a certificate")
     certificate = _within_budget(Goal(problem=problem, delta=delta), accuracy, budget, norm_bound)
     gap = measure_gap(certificate, runs, seed)
-    simulated = (simulation_finding(certificate, gap),) if gap.runs else ()
     asked = {"accuracy": accuracy, "budget": budget, "delta": delta, "norm_bound": norm_bound}
     return Tuning(
         inputs={**asdict(problem), **asked, "runs": runs},
         seed=seed,
-        findings=prove(certificate) + simulated,
+        findings=prove(certificate) + simulation_findings(certificate, gap),
         certificate=certificate,
         gap=gap,
     )
