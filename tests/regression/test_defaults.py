@@ -143,9 +143,10 @@ def test_a_cluster_of_leverage_outliers_is_warned_of(corrupted, method):
         fitted(method, X, y)
 
 
-def test_one_mistyped_feature_does_not_take_the_fit_over(corrupted):
+@pytest.mark.parametrize("value", [1e4, 1e300])
+def test_one_mistyped_feature_does_not_take_the_fit_over(corrupted, value):
     X, y, truth = corrupted(noise=0.01)
-    X[1, 2] = 1e9
+    X[1, 2] = value
     with pytest.warns(FitWarning, match="weighted down"):
         assert_allclose(SGDExpRegressor().fit(X, y).coef_, truth, atol=0.01)
 

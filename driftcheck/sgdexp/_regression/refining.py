@@ -21,6 +21,9 @@ def at_full_weight(
 ) -> tuple[Problem, Solution, bool]:
     """Go on to least absolute deviations. False, with the weighted fit, if that is unsafe."""
     rows, whitening = weighted.rows, unweighted(weighted.rows, weighted.whitening)
+    # Whitened rows split into few copies, unless their sizes are too far apart for floats.
+    if not sum(np.sum(1 / whitening.transform(X)[1]) for X, _ in rows) < 2 * rows.count:
+        return weighted, solution, False
     full = Problem(rows, whitening, settings.relu, random_stream(settings.seed, "full"), split=True)
     full.steps = weighted.steps
     start = whitening.iterate(*weighted.whitening.coefficients(solution.best.x))

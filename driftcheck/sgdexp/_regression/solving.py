@@ -122,7 +122,9 @@ class Problem:
             # Clipping leaves the difference as it is, and keeps a huge response from drowning it.
             near = np.clip(y, np.minimum(before, after), np.maximum(before, after))
             gain += (np.abs(near - before) - np.abs(near - after)).clip(-most, most).sum()
-            change = max(change, (np.abs(after - before) / weights).max(initial=0))
+            # The prediction for a mistyped row, which is weighted down to nothing, never settles.
+            changes = np.abs(after - before) / weights.clip(1 / self.rows.count)
+            change = max(change, changes.max(initial=0))
         return gain / self.rows.count, change
 
     def compare_warily(self, old: np.ndarray, new: np.ndarray) -> float:
