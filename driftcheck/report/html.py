@@ -39,7 +39,7 @@ def _template() -> Template:
     )
     environment.filters.update(
         inline=_inline,
-        typeset=_typeset,
+        wording=text.wording,
         kind=lambda block: type(block).__name__,
         facts=text.facts,
         caption=text.caption,

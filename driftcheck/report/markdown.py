@@ -17,7 +17,7 @@ from driftcheck.report.document import (
     Table,
     Text,
 )
-from driftcheck.report.text import caption, facts, numeric_columns, plain, provenance
+from driftcheck.report.text import caption, facts, numeric_columns, plain, provenance, wording
 
 _ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
 
@@ -61,8 +61,8 @@ def _row(cells: Iterable[Cell]) -> str:
 
 
 def _finding(finding: Finding) -> str:
-    statement = Math(finding.latex, "") if finding.latex else finding.statement
-    lines = [f"- **{_inline(finding.verdict)}** {_inline(finding.id)}: {_inline(statement)}"]
+    statement = ": ".join(map(_inline, wording(finding)))
+    lines = [f"- **{_inline(finding.verdict)}** {_inline(finding.id)}: {statement}"]
     if finding.reason:
         lines.append(f"  - {_inline(finding.reason)}")
     lines += [f"  - {label}: {_inline(text)}" for label, text in facts(finding)]

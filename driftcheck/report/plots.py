@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from driftcheck._progress import announce
 from driftcheck.report.document import Document, Plot
 from driftcheck.report.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -21,7 +25,6 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.axisbelow": True,
-    "axes.formatter.use_mathtext": True,
     "grid.color": "#e6e6e6",
     "legend.fontsize": 9.5,
     "legend.edgecolor": "none",
@@ -33,6 +36,7 @@ _STYLE: dict[Any, Any] = {
 }
 # Without dates, the same numbers give the same bytes.
 _METADATA = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def literal(text: str) -> str:
@@ -62,9 +66,30 @@ def render(plot: Plot, formats: Sequence[str]) -> dict[str, bytes]:
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=plot.size, layout="constrained")
         plot.draw(figure)
+        _spell_powers(figure)
         for suffix in formats:
             buffer = io.BytesIO()
             figure.savefig(buffer, format=suffix, metadata=_METADATA.get(suffix))
             figure.set_layout_engine("none")  # the first pass has placed everything
             contents[suffix] = buffer.getvalue()
     return contents
+
+
+def _spell_powers(figure: Figure) -> None:
+    """Write the ticks of log axes in Unicode: typesetting them takes longer than all the rest."""
+    from matplotlib.ticker import LogFormatterSciNotation
+
+    class Powers(LogFormatterSciNotation):
+        def __call__(self, x: float, pos: int | None = None) -> str:
+            label = super().__call__(x, pos)
+            power = re.fullmatch(r"\$\\mathdefault\{(.*)\^\{(-?\d+)\}\}\$", label)
+            if not power:
+                return label
+            return power[1].replace(r"\times", "×") + power[2].translate(_SUPERSCRIPTS)
+
+    for axis in (each for axes in figure.axes for each in (axes.xaxis, axes.yaxis)):
+        if axis.get_scale() == "log" and getattr(axis.get_transform(), "base", None) == 10:
+            if type(axis.get_major_formatter()) is LogFormatterSciNotation:
+                axis.set_major_formatter(Powers())
+            if type(axis.get_minor_formatter()) is LogFormatterSciNotation:
+                axis.set_minor_formatter(Powers())

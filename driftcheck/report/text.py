@@ -99,15 +99,30 @@ def facts(finding: Finding) -> list[tuple[str, str]]:
         numbers.append(f"interval [{', '.join(map(number, finding.interval))}]")
     witness = finding.counterexample or {}
     surprising = finding.expected not in (None, finding.verdict)
+    details = finding.details
+    # A proof's reason already names its assumptions.
+    given = () if "outline" in details or "links" in details else details.get("assumptions", ())
+    definitions = details.get("definitions", {})
     labelled = [
+        ("Note", details.get("note")),
         ("Expected", f"{finding.expected}, so this is not as recorded" if surprising else ""),
         ("Witness", ", ".join(f"{name} = {value}" for name, value in witness.items())),
+        ("Given", "; ".join(given)),
+        ("Where", "; ".join(f"{name} = {text}" for name, text in definitions.items())),
         ("Numbers", "; ".join(numbers)),
         ("Method", finding.method),
         ("Rests on", ", ".join(finding.depends_on)),
         *(("Assumes", assumption) for assumption in finding.assumes),
     ]
     return [(label, text) for label, text in labelled if text]
+
+
+def wording(finding: Finding) -> list[str | Math]:
+    """The statement in words, typeset, or both where a claim file gives both."""
+    if not finding.latex:
+        return [finding.statement]
+    formula = finding.details.get("claim", finding.statement)
+    return [finding.statement] * (formula != finding.statement) + [Math(finding.latex, formula)]
 
 
 def provenance(result: Result) -> str:

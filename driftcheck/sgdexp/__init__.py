@@ -33,7 +33,8 @@ if TYPE_CHECKING:
 __all__ = [
     "FitResult", "FitWarning", "PredictResult", "Reproduction", "Runs", "SGDExpRegressor",
     "Setting", "Sweep", "Tuning", "Verification", "error_process", "fit", "predict",
-    "recheck_certificate", "recheck_verification", "reproduce", "simulate", "sweep", "tune", "verify",
+    "recheck_certificate", "recheck_verification", "reproduce", "simulate", "sweep", "tune",
+    "verify",
 ]  # fmt: skip
 
 # Each name is imported when first used: together they load numba, z3 and scikit-learn.

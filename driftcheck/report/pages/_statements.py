@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 
 from driftcheck.findings import Finding, Verdict
@@ -41,9 +43,6 @@ class Statements:
     def repairs(self, key: str) -> list[Finding]:
         return [f for f in self.groups[key] if f.id.endswith("-repaired") and "/" not in f.id]
 
-    def steps(self, key: str) -> list[Finding]:
-        return [each for each in self.groups[key] if each.id.count("/") == 1]
-
     def summary(self) -> list[str]:
         """Whether the main result survives, what stands, and what needs repair."""
         broken = [title(n) for n in _MAIN_RESULTS if self.by_id[n].verdict not in _STANDING]
@@ -78,21 +77,17 @@ class Statements:
     def overview(self) -> Section:
         rows: list[Sequence[Cell]] = []
         for key in self.groups:
-            steps, repairs = self.steps(key), self.repairs(key)
-            holding = sum(step.verdict in _STANDING for step in steps)
-            rows.append(
-                (
-                    title(key),
-                    self.printed(key),
-                    _weakest(repairs) if repairs else "",
-                    f"{holding} of {len(steps)}" if steps else "",
-                )
-            )
+            repairs = self.repairs(key)
+            remarks = [each.details["title"] for each in repairs if "title" in each.details]
+            if wrong := sum(_key(each.id) == key for each in self.wrong_steps):
+                remarks = remarks or [f"wrong steps in its proof: {wrong}"]
+            repaired = _weakest(repairs) if repairs else ""
+            rows.append((title(key), self.printed(key), repaired, "; ".join(remarks)))
         table = Table(
             "statements",
-            "Each numbered statement. Conditional: every computable step that it rests on is "
-            "proved, and the other arguments are listed. The steps include wrong and repaired ones.",
-            ("Statement", "As printed", "Repaired", "Steps that hold"),
+            "Each numbered statement; an assumption is checked for each measurement law. "
+            "Conditional: every computable step is proved, and the other arguments are listed.",
+            ("Statement", "As printed", "Repaired", "Repair"),
             rows,
         )
         return Section("The statements", [table], terminal=True)
@@ -100,11 +95,12 @@ class Statements:
     def errata(self) -> list[Section]:
         def with_repairs(errors: Sequence[Finding]) -> Findings:
             names = (name for each in errors for name in (each.id, f"{each.id}-repaired"))
-            return Findings([self.by_id[name] for name in names if name in self.by_id])
+            return Findings([replace(self.by_id[n], assumes=()) for n in names if n in self.by_id])
 
         false = Text(
             "Each witness meets all the hypotheses, and was checked again in exact or ball "
-            "arithmetic. The repaired form follows it."
+            "arithmetic. The repaired form follows it; the arguments that it takes on trust are "
+            "under “What depends on what”."
         )
         wrong = Text("A wrong step does not by itself make its statement false.")
         return [
@@ -113,23 +109,11 @@ class Statements:
         ]
 
     def slack(self) -> Section:
-        rows = []
-        for finding in self.by_id.values():
-            if sharpest := finding.details.get("sharpest"):
-                stated, best = sharpest["stated"], (sharpest["low"] + sharpest["high"]) / 2
-                rows.append(
-                    (
-                        finding.id,
-                        finding.statement,
-                        f"{sharpest['name']} = {number(stated)}",
-                        number(best, 6),
-                        f"{abs(stated / best - 1):.1%}",
-                    )
-                )
+        rows = [_slack(each) for each in self.by_id.values() if "sharpest" in each.details]
         table = Table(
             "slack",
             "The sharpest value is proved on one side and refuted on the other. "
-            "`driftcheck verify --set NAME=VALUE` tries another.",
+            "The option --set NAME=VALUE tries another.",
             ("Step", "Claim", "Stated", "Sharpest", "Slack"),
             rows,
         )
@@ -179,6 +163,17 @@ def derivations(findings: Iterable[Finding]) -> Section:
             blocks.append(Text(f"{plain(each.verdict)}. {each.statement}:"))
             blocks.append(Math(each.details["derived_latex"], each.details["derived"]))
     return Section("The constants, derived", blocks, folded=True)
+
+
+def _slack(finding: Finding) -> tuple[Cell, ...]:
+    found = finding.details["sharpest"]
+    stated, low, high = found["stated"], found["low"], found["high"]
+    row = finding.id, finding.statement, f"{found['name']} = {number(stated)}"
+    if low is None:
+        return *row, "not enclosed", None
+    tight = math.isclose(low, high, rel_tol=2e-6)
+    sharpest = number(high, 6) if tight else f"{number(low, 6)} to {number(high, 6)}"
+    return *row, sharpest, f"{abs(stated / high - 1):.1%}" if finding.verdict in _STANDING else None
 
 
 def title(finding_id: str) -> str:

@@ -40,7 +40,11 @@ def build(result: Verification) -> Document:
     small = [each for each in result.findings if each.id.startswith("small/")]
     sections = [
         statements.overview(),
-        Section(_heading(result), [drift.comparison(result._drift)], terminal=True),
+        Section(
+            "Bound beside empirical",
+            [_setting(result), drift.comparison(result._drift)],
+            terminal=True,
+        ),
         *statements.errata(),
         statements.slack(),
         statements.dependencies(),
@@ -69,10 +73,11 @@ def build(result: Verification) -> Document:
     )
 
 
-def _heading(result: Verification) -> str:
+def _setting(result: Verification) -> Text:
     setting = result.setting
-    return (
-        f"Bound beside empirical: {setting.model}, {setting.measurements}, {setting.corruption}, "
+    return Text(
+        f"Model {setting.model}, measurements {setting.measurements}, "
+        f"corruption {setting.corruption}, "
         f"d = {setting.d:,}, p = {setting.p:g}, lambda = {number(setting.lam, 6)}"
     )
 
@@ -105,8 +110,8 @@ def _first_useful(result: Verification) -> str:
     text += f" ({number(printed, 3)} as printed)." if printed else "."
     if result._tuning and (gap := result._tuning.gap).theorem:
         text += (
-            f" For {result._tuning.accuracy:g} it needs {number(gap.theorem, 2)} samples, and the "
-            f"certificate of `driftcheck tune` {number(gap.certificate)}."
+            f" For {number(result._tuning.accuracy)} it needs {number(gap.theorem, 2)} samples; "
+            f"the certificate from tune needs {number(gap.certificate)}."
         )
     return text
 
@@ -132,8 +137,8 @@ def _small_section(result: Verification) -> Section:
     setting, runs = small.setting, small.drift.trajectories
     blocks: list[Block] = [
         Text(
-            f"At d = {setting.d} and p = {setting.p:g} (linear, sphere, worst adversary, the largest "
-            f"lambda), {runs.hits:,} of {runs.runs:,} runs reach b within "
+            f"At d = {setting.d} and p = {setting.p:g} (linear, sphere, worst adversary, "
+            f"the largest lambda), {runs.hits:,} of {runs.runs:,} runs reach b within "
             f"{small.drift.horizon:,} steps: a share of {number(small.hits.estimate)}. The method "
             f"used for rare hits computes {number(small.hits.details['computed'])}; that the two "
             f"agree is {small.hits.verdict}."

@@ -56,7 +56,7 @@ def error_over_time(paper: Paper, setting: Setting, seed: int) -> ErrorOverTime:
         theorem = [(int(t), paper.log_error(s, int(t), DELTA) / _LN10) for t in times]
         for steps in _spread(10, longest, 12):
             m, norm = paper.schedule(s, steps, DELTA)
-            if 1e-15 < m and norm < 1e15:
+            if m > 1e-15 and norm < 1e15:
                 own = replace(setting, lam=None, m=m, norm=norm)  # type: ignore[arg-type]
                 theorem_runs += _worst_errors(own, [steps], seed)
     settled = (math.log(1e3) - _SMALLEST_LOG10 * _LN10) / setting.log_lam

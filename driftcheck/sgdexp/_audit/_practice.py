@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from scipy.stats import binomtest
@@ -63,6 +64,7 @@ def measure(setting: Setting, constants: Mapping[str, float], **options: Any) ->
     return check(error_process(setting), **given, rho=rho, **options)
 
 
+@lru_cache(maxsize=1)
 def measure_small(seed: int) -> SmallSetting:
     paper = Paper("linear")
     setting = Setting(**_SMALL, m=paper.largest_m(pull(**_SMALL)))

@@ -70,6 +70,8 @@ def recheck_verification(data: Mapping[str, Any]) -> Result:
 
 def _differences(place: str, saved: Any, fresh: Any) -> Iterator[str]:
     if isinstance(saved, Mapping) and isinstance(fresh, Mapping):
+        if "trouble" in fresh:  # how far a threshold's search got in time depends on the machine
+            return
         for key in {**saved, **fresh}:
             yield from _differences(f"{place}.{key}", saved.get(key), fresh.get(key))
     elif isinstance(saved, list) and isinstance(fresh, list) and len(saved) == len(fresh):

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from driftcheck._progress import announce
 from driftcheck.errors import InputError, require_choice, require_integer
 from driftcheck.findings import Finding
+from driftcheck.proof import ClaimFile, ProofResult
 from driftcheck.sgdexp._audit._derivation import derived_findings
 from driftcheck.sgdexp._audit._errors import DELTA, error_over_time
 from driftcheck.sgdexp._audit._practice import lemma_constants, measure, measure_small
@@ -120,10 +122,15 @@ def decide_statements(paper: Paper) -> tuple[tuple[Finding, ...], dict[str, str]
     findings: dict[str, Finding] = {}
     smtlib: dict[str, str] = {}
     for claims in (claim_file("measurements"), *files):
-        decided = claims.decide()
+        decided = _decided(claims)
         findings |= {finding.id: finding for finding in decided.findings}
         smtlib |= decided.smtlib
     return (*findings.values(), *derived_findings(paper)), smtlib
+
+
+@lru_cache(maxsize=8)  # the claims do not depend on the setting
+def _decided(claims: ClaimFile) -> ProofResult:
+    return claims.decide()
 
 
 def _tuning(setting: Setting, seed: int) -> Tuning | None:
