@@ -54,10 +54,13 @@ class _Terms:
         self._at_once = max(1, int(_WORK_AT_ONCE / step_work(moves)))
         n, offsets = len(first), _offsets(moves)
         self._kernel: Callable[..., float]
-        if len(offsets) * n <= 4 * moves.nnz:
-            diagonals, entries = np.zeros((len(offsets), n)), moves.tocoo()
+        if 0 < len(offsets) * n <= 4 * moves.nnz:
+            diagonals, entries = np.zeros((3 * math.ceil(len(offsets) / 3), n)), moves.tocoo()
             diagonals[offsets.searchsorted(entries.col - entries.row), entries.row] = entries.data
-            self._kernel, self._matrix = _by_diagonals, (diagonals, offsets)
+            self._kernel, self._matrix = (
+                _by_diagonals,
+                (diagonals, np.resize(offsets, len(diagonals))),
+            )
         else:
             pattern = moves.indices.astype(np.uint32), moves.indptr.astype(np.uint64)
             self._kernel, self._matrix = _by_rows, (moves.data, *pattern)  # type: ignore[assignment]
@@ -154,19 +157,23 @@ def _by_diagonals(
     total: float,
     discount: float,
 ) -> float:
-    n = len(term)
-    following = np.zeros(n)
+    """The diagonals come in threes, each of which is one pass over padded vectors."""
+    n, pad = len(term), np.abs(offsets).max()
+    now, following = np.zeros(n + 2 * pad), np.zeros(n + 2 * pad)
+    now[pad : pad + n] = term
+    starts = pad + offsets
     for _ in range(count):
-        total = total * discount + term[start]
-        for d in range(len(offsets)):
-            first, end = max(0, -offsets[d]), min(n, n - offsets[d])
-            target, chances = following[first:end], diagonals[d, first:end]
-            source = term[first + offsets[d] :]
-            for i in range(len(target)):
-                target[i] += chances[i] * source[i]
-        for i in range(n):
-            term[i] = following[i] if abs(following[i]) > _FLUSH else 0.0
-            following[i] = 0.0
+        total = total * discount + now[pad + start]
+        target = following[pad : pad + n]
+        for d in range(0, len(offsets), 3):
+            x, y, z = now[starts[d] :], now[starts[d + 1] :], now[starts[d + 2] :]
+            a, b, c = diagonals[d], diagonals[d + 1], diagonals[d + 2]
+            kept, flush = 1.0 * (d > 0), _FLUSH * (d + 3 == len(offsets))
+            for i in range(n):
+                value = kept * target[i] + a[i] * x[i] + b[i] * y[i] + c[i] * z[i]
+                target[i] = value if abs(value) > flush else 0.0
+        now, following = following, now
+    term[:] = now[pad : pad + n]
     return total
 
 
