@@ -85,7 +85,9 @@ def judge_moments(
         return inherited or replace(_MGF, reason="Too few complete runs to estimate it from.")
     log_bound = np.log(constants.moment_bound(moments.k.astype(float)))
     broken = moments.log_low > log_bound + 1e-12
-    closeness = (moments.log_low if broken.any() else moments.log_mean) - log_bound
+    # By the lower limit, since the largest of many means only shows the luckiest run.
+    limited = broken.any() or np.isfinite(moments.log_low[1:]).any()
+    closeness = (moments.log_low if limited else moments.log_mean) - log_bound
     skipped = int(moments.k.size > 1 and not broken.any())  # at k = 0 it only repeats (C0)
     tightest = skipped + int(np.argmax(closeness[skipped:]))
     k = int(moments.k[tightest])
@@ -93,6 +95,7 @@ def judge_moments(
     method = f"{runs.runs:,} runs, read at {moments.k.size:,} steps up to k = {runs.steps:,}{cut}"
     ratio = exp_or_inf(moments.log_mean[tightest] - log_bound[tightest])
     seen = f"In the runs the left side comes closest at k = {k:,}: {ratio:.3g} times the right."
+    seen += " The excess is within sampling error." if ratio > 1 else ""
     ceiling = constants.eta * (highest_next - constants.a)
     if broken.any() and inherited:
         reason = f"The runs contradict the conditions at k = {k:,}: a bad state was missed."

@@ -66,14 +66,15 @@ class Runs:
 
 def from_rows(name: str, blocks: Iterable[Floats], notes: Iterable[str]) -> Runs:
     """From blocks with a run in each row. NaN is a missing value, or pads a short run."""
-    ys, ks = [np.empty(0)], [np.empty(0, np.int64)]
+    ys, ks, late = [np.empty(0)], [np.empty(0, np.int64)], 0
     for block in blocks:
         if block.size:
             filled = ~np.isnan(block)
             rows, steps = np.nonzero(filled)
             ys.append(block[filled])
             ks.append(steps - filled.argmax(axis=1)[rows])
-    return _with_gaps_noted(name, np.concatenate(ys), np.concatenate(ks), list(notes))
+            late += int(np.count_nonzero(filled.argmax(axis=1)))
+    return _with_gaps_noted(name, np.concatenate(ys), np.concatenate(ks), late, list(notes))
 
 
 def from_long(
@@ -110,10 +111,12 @@ def from_long(
             )
         position = count_steps(clock, same_run, notes)
     filled = ~np.isnan(y)
+    headless = run[np.append(True, ~same_run)[: y.size] & ~filled]
+    late = int(np.isin(headless, run[filled]).sum()) if headless.size else 0
     y, run, position = y[filled], run[filled], position[filled]
     begins = np.append(True, run[1:] != run[:-1])[: y.size]
     k = position - np.maximum.accumulate(np.where(begins, position, 0))
-    return _with_gaps_noted(name, y, k, notes)
+    return _with_gaps_noted(name, y, k, late, notes)
 
 
 def count_steps(clock: Floats, same_run: np.ndarray, notes: list[str]) -> Steps:
@@ -132,7 +135,9 @@ def count_steps(clock: Floats, same_run: np.ndarray, notes: list[str]) -> Steps:
     return np.append(0, np.cumsum(whole.astype(np.int64)))
 
 
-def _with_gaps_noted(name: str, y: Floats, k: Steps, notes: list[str]) -> Runs:
+def _with_gaps_noted(name: str, y: Floats, k: Steps, late: int, notes: list[str]) -> Runs:
+    if late:
+        notes.append(f"Runs that begin with a missing value: {late:,}. Y_0 is the first they have.")
     if gaps := np.count_nonzero(k[1:] > k[:-1] + 1):
         notes.append(f"Gaps inside runs: {gaps:,}. No step is taken across a gap.")
     return Runs(name, y, k, tuple(notes))

@@ -160,9 +160,12 @@ def test_ragged_runs(text, layout, tmp_path):
 
 
 def test_no_step_is_taken_across_a_gap(tmp_path):
-    runs = read_text(tmp_path, "run,k,y\n1,0,5\n1,1,6\n1,2,\n1,3,9\n1,4,8\n1,6,2\n2,0,1\n2,1,0\n")
+    runs = read_text(
+        tmp_path, "run,k,y\n1,0,5\n1,1,6\n1,2,\n1,3,9\n1,4,8\n1,6,2\n2,0,\n2,1,1\n2,2,0\n"
+    )
     assert np.diff(runs.y)[runs.stepped].tolist() == [1, -1, -1]
     assert any("Gaps inside runs: 2" in note for note in runs.notes)
+    assert any("begin with a missing value: 1" in note for note in runs.notes)
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,8 @@ def plots(result: DriftResult, prefix: str = "") -> list[Plot]:
         (
             runs.moments is not None and result.constants.complete,
             "mgf-bound",
-            f"The MGF bound over k, beside the mean of {runs.runs:,} runs.",
+            f"The MGF bound over k, beside the mean of {runs.runs:,} runs. One high run can make "
+            "a spike; only the lower confidence limit could break the bound.",
             drift_plots.mgf_bound,
             3.4,
         ),
@@ -125,6 +126,8 @@ def _ratio(bound: float | None, estimate: float | None) -> float | None:
 def _condition_rows(finding: Finding, gap: float | None) -> Iterator[tuple[Cell, ...]]:
     methods = [name for name in ("quadrature", "simulation", "recorded") if name in finding.details]
     yield _row(finding, "largest MGF")
+    if finding.verdict in (Verdict.PROVED, Verdict.REFUTED):
+        return
     if gap is not None and gap < 0.01:  # two numbers so near 1 tell little by their ratio
         for name in methods:
             found = finding.details[name]
@@ -215,16 +218,15 @@ def _truth_sentence(result: DriftResult) -> str:
 
 
 def _constants(result: DriftResult) -> Table:
-    values = [getattr(result.constants, name) for name in _SYMBOLS]
-    sources = [
-        "none found" if value is None else "chosen" if name in result.chosen else "given"
-        for name, value in zip(_SYMBOLS, values, strict=True)
-    ]
+    def shown(name: str) -> str:
+        value = getattr(result.constants, name)
+        return "none" if value is None else number(value, 8) + " (chosen)" * (name in result.chosen)
+
     return Table(
         "constants",
         "The constants. Those left out were chosen to make the bound smallest.",
         [Math(latex, name) for name, latex in _SYMBOLS.items()],
-        [[number(value, 8) for value in values], sources],
+        [[shown(name) for name in _SYMBOLS]],
     )
 
 
