@@ -5,28 +5,38 @@ from __future__ import annotations
 from dataclasses import replace
 from fractions import Fraction
 
+from driftcheck.errors import InputError
 from driftcheck.findings import Verdict
 from driftcheck.formula import Formula, Node, parse
-from driftcheck.proof._engine.decide import decide
+from driftcheck.proof._engine.decide import Contradiction, decide
 from driftcheck.proof._engine.exact import (
     Truth,
 )
-from driftcheck.proof._engine.problem import Outcome, Problem, Threshold
+from driftcheck.proof._engine.problem import Outcome, Problem, Threshold, undecided
 from driftcheck.proof._engine.sharpest import find_threshold
 from driftcheck.proof._explaining import why_it_fails
 
 
 def settle(problem: Problem, seconds: float) -> Outcome:
-    return _explained(problem, decide(problem, seconds))
+    try:
+        return _explained(problem, decide(problem, seconds))
+    except Contradiction:
+        raise
+    except InputError:
+        return undecided("A term outgrew the limits on formulas")
 
 
 def locate(problem: Problem, name: str, start: Fraction | None, seconds: float) -> Threshold:
-    found = find_threshold(problem, name, start, seconds)
-    if found.refuted_at is None or found.refutation is None:
-        return found
-    return replace(
-        found, refutation=_explained(problem.fixing(name, found.refuted_at), found.refutation)
-    )
+    try:
+        found = find_threshold(problem, name, start, seconds)
+        if found.refuted_at is None or found.refutation is None:
+            return found
+        checked = _explained(problem.fixing(name, found.refuted_at), found.refutation)
+    except InputError:
+        return Threshold(trouble="A term outgrew the limits on formulas.")
+    if checked.verdict is not Verdict.REFUTED:
+        return Threshold(trouble=checked.reason)
+    return replace(found, refutation=checked)
 
 
 def _explained(problem: Problem, outcome: Outcome) -> Outcome:

@@ -158,7 +158,8 @@ class Judge:
         else:
             at = f"{name} = {sharpest['proved_at']}"
             written = Node("==", Node("name", value=name), Node.number(found.proved_at or 0))
-            finding = self._finding(entry, part, found.proof)
+            fixed = part.problem.fixing(name, found.proved_at or Fraction(0))
+            finding = self._finding(entry, replace(part, problem=fixed), found.proof)
             finding = replace(
                 finding,
                 statement=f"{finding.statement}, with {at}",

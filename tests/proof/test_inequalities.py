@@ -46,7 +46,7 @@ def test_the_corpus_comes_out_as_recorded_and_each_witness_is_real(reference):
         }
         assert all(reference.holds(parse_condition(text).tree, point) for text in twin.assume)
         assert all(point[name] % 1 == 0 for name in twin.integer)
-        assert not reference.holds(parse_condition(twin.claim).tree, point, True), twin.id
+        assert not reference.holds(parse_condition(twin.claim).tree, point), twin.id
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from driftcheck.proof._engine.search import Near, Search
 from driftcheck.proof._engine.terms import ROUNDING, standard, transcendentals
 
 _MAX_OUTLINE_LINES = 60
-_FIRST_Z3_SECONDS = 0.4
+_FIRST_Z3_SECONDS, _GLANCING_Z3_SECONDS = 0.4, 0.03
 
 
 class Contradiction(InputError):
@@ -71,7 +71,7 @@ class Decision:
                 self._report(start if self._is_false(start) else None)
             self._check_assumptions()
             self._report(self._search.glance())
-            if self._is_algebraic() and self._ask_z3():
+            if self._is_algebraic() and self._ask_z3(_GLANCING_Z3_SECONDS):
                 return None
             self._report(self._search.hunt(0, map(_rational, starts)))
         except _Found as found:
@@ -98,7 +98,7 @@ class Decision:
         if not self._problem.claim.names and self._example is not None:
             self._report(self._example if self._problem.fails_at(self._example) else None)
         self._report(self._search.glance())
-        if self._is_algebraic() and (script := self._ask_z3()):
+        if self._is_algebraic() and (script := self._ask_z3(_FIRST_Z3_SECONDS)):
             exact = not self._problem.claim.names and truth(self._problem.claim, {}) is Truth.TRUE
             return self._proof(Step("exact evaluation" if exact else "z3", ""), script)
         goal = Goal(self._region, Node("and", *self._needs, self._problem.claim))
@@ -150,10 +150,10 @@ class Decision:
     def _is_algebraic(self) -> bool:
         return not transcendentals(Node("and", self._problem.claim, *self._region.facts))
 
-    def _ask_z3(self) -> str | None:
+    def _ask_z3(self, most: float) -> str | None:
         """The script of the whole problem, if z3 finds that nothing breaks the claim."""
         for whole in {False, _has_wholes(self._region, self._failure)}:
-            seconds = self._prover.seconds(_FIRST_Z3_SECONDS)
+            seconds = self._prover.seconds(most)
             answer = self._region.solve([self._failure], seconds, whole=whole)
             if answer.status == "unsat":
                 return answer.script

@@ -142,6 +142,8 @@ class Prover:
         area, condition = goal
         parts = transcendentals(Node("and", condition, *area.facts))
         algebraic = not any(part.names for part in transcendentals(condition))
+        if not (algebraic or effort) and condition.op == ">=" and _seems_zero(goal):
+            return None  # algebra is far quicker at an identity
         z3_first = algebraic and not (condition.size > LONG and area.is_bounded)
         if z3_first and (step := self._ask_z3(goal, progress, effort, exact=not parts)):
             return step
@@ -172,6 +174,10 @@ class Prover:
                     progress.hopeless = exact
                     break
         return None
+
+
+def _seems_zero(goal: Goal) -> bool:
+    return goal.region.samples.count > 0 and goal.region.samples.sign(goal.left) == 0
 
 
 def _seems_false(goal: Goal) -> bool:

@@ -70,18 +70,17 @@ def by_exponent(tree: Node) -> dict[Node, Node]:
 def take_logarithms(goal: Goal) -> Iterator[Plan]:
     """a*exp(u) against the rest, for each u that is not shared by powers of one exponential."""
     groups = by_exponent(goal.left)
-    for exponent in sorted(set(groups) - {ZERO}, key=lambda u: (-u.size, repr(u)))[:3]:
-        rest = add(
-            *(
-                mul(a, Node("exp", u)) if u != ZERO else a
-                for u, a in groups.items()
-                if u != exponent
-            )
-        )
+    exponents = sorted(set(groups) - {ZERO}, key=lambda u: (-u.size, repr(u)))
+    for exponent in exponents[: 1 if len(groups) == 2 else 3]:
+        others = {u: a for u, a in groups.items() if u != exponent}
+        shared, rest = ZERO, add(*(mul(a, exp(u)) for u, a in others.items()))
+        if len(others) == 1:
+            ((shared, rest),) = others.items()
         for side, tests, needed in _opposed(goal, groups[exponent], rest):
-            gap = sub(add(exponent, log(mul(side, groups[exponent]))), log(mul(-side, rest)))
+            larger = add(exponent, log(mul(side, groups[exponent])))
+            gap = sub(larger, add(shared, log(mul(-side, rest))))
             main = Goal(goal.region.where(*tests), compare(mul(side, gap), goal.condition.op))
-            cost = 0.25 if len(groups) == 2 else 0.75
+            cost = 0.25 if len(others) == 1 or not needed else 0.75
             yield Plan("logarithms", "take logarithms", [*needed, main], cost)
 
 
@@ -99,7 +98,8 @@ def square(goal: Goal) -> Iterator[Plan]:
 def _opposed(goal: Goal, first: Node, second: Node) -> Iterator[tuple[int, list[Node], list[Goal]]]:
     """The sign that `first` has against `second`, the facts that say so, and goals for elsewhere.
 
-    The goal's term is `first` times something that is not negative, plus `second`.
+    The goal's term is `first` times something that is not negative, plus `second`, or a positive
+    multiple of that.
     """
     area = goal.region
     signs = area.samples.signs(first), area.samples.signs(second)

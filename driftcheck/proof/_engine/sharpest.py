@@ -19,7 +19,7 @@ from driftcheck.proof._engine.problem import Outcome, Problem, Threshold, refute
 from driftcheck.proof._engine.prover import OutOfTime
 from driftcheck.proof._engine.sampling import roundest, simplest
 
-_MAX_LEAPS = 8
+_MAX_LEAPS = 5
 _RELATIVE_WIDTH, _ABSOLUTE_WIDTH = Fraction(4, 10**7), Fraction(1, 10**30)
 
 

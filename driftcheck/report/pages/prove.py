@@ -35,9 +35,7 @@ def build(result: ProofResult) -> Document:
     if thresholds := [each for each in claims if "sharpest" in each.details]:
         sections.append(Section("Sharpest constants", _thresholds(thresholds), terminal=from_file))
     if from_file:
-        sections.append(
-            Section("Each claim", [b for each in result.findings for b in _in_full(each)])
-        )
+        sections.append(Section("Each claim", [Findings(result.findings)]))
     if proofs := [block for each in result.findings for block in _proof(each, scripts)]:
         sections.append(Section("How each proof goes", proofs, folded=True))
     return Document(
@@ -97,11 +95,16 @@ def _overview(result: ProofResult, claims: Sequence[Finding], links: set[str]) -
     ]
     if troubled:
         yield Section("To look at", [Findings(troubled)], terminal=True)
-    rows = [(each.id, each.verdict, each.statement) for each in result.findings]
+    rows = [(each.id, each.verdict, _headline(each)) for each in result.findings]
     table = Table(
         "verdicts", "Each claim, and each link of a chain.", ("Claim", "Verdict", "Statement"), rows
     )
     yield Section("Verdicts", [table], terminal=True)
+
+
+def _headline(finding: Finding) -> str:
+    title = finding.details.get("title", finding.statement)
+    return finding.statement if title == finding.statement else f"{title}: {finding.statement}"
 
 
 def _thresholds(findings: Sequence[Finding]) -> list[Block]:
@@ -118,27 +121,14 @@ def _thresholds(findings: Sequence[Finding]) -> list[Block]:
     return [Table("sharpest", caption, columns, rows), *([Bullets(troubles)] if troubles else [])]
 
 
-def _in_full(finding: Finding) -> Iterator[Block]:
-    yield Findings([finding])
-    in_words = finding.latex and finding.statement != finding.details.get("claim")
-    words = [
-        finding.details.get("title"),
-        finding.statement if in_words else None,
-        finding.details.get("note"),
-    ]
-    if facts := [*filter(None, words), *_setting(finding)]:
-        yield Bullets(facts)
-
-
 def _setting(finding: Finding) -> Iterator[str]:
     details = finding.details
-    if finding.verdict not in (Verdict.PROVED, Verdict.CONDITIONAL):  # a proof's reason has these
-        if "assumptions" in details:
-            yield f"Assuming: {'; '.join(details['assumptions'])}"
-        if "integers" in details:
-            yield f"Whole numbers: {', '.join(details['integers'])}"
+    if finding.verdict is not Verdict.PROVED and "assumptions" in details:  # else in the reason
+        yield f"Given: {'; '.join(details['assumptions'])}"
+    if finding.verdict is not Verdict.PROVED and "integers" in details:
+        yield f"Whole numbers: {', '.join(details['integers'])}"
     if "definitions" in details:
-        yield f"Where: {'; '.join(f'{name} = {text}' for name, text in details['definitions'].items())}"
+        yield f"Where: {_point(details['definitions'])}"
     if witness := details.get("sharpest", {}).get("witness"):
         sharpest = details["sharpest"]
         yield f"With {sharpest['name']} = {sharpest['refuted_at']} it fails at {_point(witness)}"
