@@ -32,14 +32,16 @@ def numpy_loop(measurements: str, steps: int, d: int = 100, p: float = 0.4) -> N
         u *= LAM
 
 
-def rate(work: Callable[[int], object], steps: int) -> float:
-    """Steps a second over all runs: the best of three, once compiled."""
+def rate(
+    work: Callable[[int], object], steps: int, clock: Callable[[], float] = time.process_time
+) -> float:
+    """Steps a second over all runs: the best of three, once compiled. One core is timed by CPU."""
     work(10)
     times = []
     for _ in range(3):
-        start = time.perf_counter()
+        start = clock()
         work(steps)
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return RUNS * steps / min(times)
 
 
@@ -67,7 +69,7 @@ def main() -> None:
     for name, setting in cases.items():
         steps = 1_000_000 if setting.measurements == "sphere" else 250_000
         one = rate(partial(simulate, setting, runs=RUNS, rng=np.random.default_rng(0)), steps)
-        every = rate(partial(simulate, setting, runs=RUNS), steps)
+        every = rate(partial(simulate, setting, runs=RUNS), steps, time.perf_counter)
         numpy = plain[setting.measurements]
         rates.append(one)
         print(

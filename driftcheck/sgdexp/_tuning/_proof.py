@@ -194,7 +194,7 @@ def _assumptions(problem: Problem) -> tuple[str, ...]:
         f"{problem.p:.15g}, and is otherwise exact.",
         "The method starts at x_0 = 0 and runs in exact arithmetic.",
         "Not machine-checked: one step reduces to a function of r and one coordinate, convex in r.",
-        "Not machine-checked: the drift theorem and Corollary 6, with (C1) and (C2) for all k >= 0.",
+        "Not machine-checked: Theorem 5 and Corollary 6, with (C1) and (C2) for all k >= 0.",
     ]
     if problem.waits_at_start:
         assumed.append(
