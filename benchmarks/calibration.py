@@ -6,7 +6,7 @@ runs. Run `python benchmarks/calibration.py [REPEATS]`.
 
 import math
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -128,26 +128,28 @@ def walk_law(b: int, steps: int) -> tuple[np.ndarray, float]:
 
 
 def other_coverage(repeats: int) -> list[tuple]:
-    """(interval, kind, share of repeats in which it holds the truth)."""
-    counts, process = Counter(), python_process(walk, 0.0, vectorized=True)
+    """(interval, kind, how often it held the truth, how often there was one)."""
+    covers, process = defaultdict(list), python_process(walk, 0.0, vectorized=True)
     moments = np.log([walk_law(4, k)[0] @ np.exp(ETA * (np.arange(5) - 1)) for k in range(11)])
     common, rare = walk_law(4, 10)[1], walk_law(12, 30)[1]
     for seed in range(repeats):
         result = check_recorded(0.95, seed, runs=400, steps=10, horizon=10)
         seen = result.trajectories.moments
         inside = np.abs(np.clip(moments, seen.log_low, seen.log_high) - moments) < 1e-12
-        counts["MGF of Y_k, all k together", "finite-sample"] += inside.all()
+        covers["MGF of Y_k, all k together", "finite-sample"].append(inside.all())
         low, high = result["hitting-bound"].interval
-        counts["Hits in recorded runs", "finite-sample"] += low <= common <= high
+        covers["Hits in recorded runs", "finite-sample"].append(low <= common <= high)
         for method, b, horizon, truth in (
             ("simulation", 4, 10, common),
             ("splitting", 12, 30, rare),
         ):
             found = hitting(process, b, horizon, method=method, effort=60_000, seed=seed)
-            low, high = found.interval or (0, 1)
-            key = f"P(tau_b <= K) by {method}", found.interval_kind or "undecided"
-            counts[key] += low <= truth <= high
-    return [(*key, count / repeats) for key, count in counts.items()]
+            if found.interval is not None:
+                low, high = found.interval
+                covers[f"P(tau_b <= K) by {method}", found.interval_kind].append(
+                    low <= truth <= high
+                )
+    return [(*key, sum(held), len(held)) for key, held in covers.items()]
 
 
 def band_found(share: float, repeats: int) -> int:
@@ -186,8 +188,8 @@ def main(repeats: int) -> None:
     print(" Clearly true, supported | Clearly false, violated |\n|---|---|---|---|---|---|")
     print(*outcomes[len(bands) :], sep="\n")
     print("\n| Interval, nominal 95% | Kind | Covers |\n|---|---|---|")
-    for name, kind, share in coverage:
-        print(f"| {name} | {kind} | {share:.1%} |")
+    for name, kind, held, total in coverage:
+        print(f"| {name} | {kind} | {held / total:.1%} of {total:,} |")
     print("\n| Bad band, as a share of the region | Found, at default settings |\n|---|---|")
     for band, found in zip(bands, outcomes, strict=False):
         print(f"| 1/{band} | {found} of {trials} |")

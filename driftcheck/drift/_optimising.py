@@ -54,6 +54,8 @@ def propose(
     source = _Samples(atlas, given, settings) if integrator is None else None
     probes, suspects = _first_probes(atlas, given, settings.probes), list(suspects)
     start, eta, width = start_limit(atlas.start_ys, atlas.b), None, atlas.span / settings.probes
+    if not probes:  # no state below b
+        return Proposal(trial_constants(given, start, math.inf), works=False)
     for rounds_left in reversed(range(2 if source else 3)):
         announce("Choosing the constants")
         probes = distinct([*probes, *suspects])

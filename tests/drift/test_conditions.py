@@ -113,7 +113,7 @@ def test_closed_forms_agree_with_quadrature(step, noise, exact):
 
 
 def test_without_a_closed_form_quadrature_only_supports():
-    found = quick("max(y + min(x, 3) - 1, 0)", noise="x ~ student_t(3)", **GIVEN)["C1"]
+    found = quick("y + x^3 - 1/2", noise="x ~ uniform(-1, 1)", **GIVEN)["C1"]
     assert found.verdict == "supported"
     assert found.assumes
     assert "Not proved" in found.reason
@@ -207,6 +207,11 @@ def test_a_start_outside_the_region_is_a_finding():
     assert result["C0"].verdict == "refuted"
     assert result["mgf-bound"].verdict != "proved"
     assert result.exit_status == 1
+
+
+@pytest.mark.parametrize("process", [WALK, black_box(lambda y, rng: rng.normal(size=len(y)), 9.0)])
+def test_a_start_at_or_above_b_is_a_finding(process):
+    assert quick(process, b=0)["C0"].verdict.failed
 
 
 @pytest.mark.parametrize(("denominator", "verdict"), [(60, "supported"), (10, "violated")])
