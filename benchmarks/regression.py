@@ -2,12 +2,15 @@
 
 Run: python benchmarks/regression.py
 
-Times are CPU seconds on one thread, without imports and compilation. The other methods run with
-their defaults, but for the absolute loss where they have one. river is an optional extra.
+Times are CPU seconds on one thread, without imports and compilation; the one marked "all cores"
+is wall time. The other methods run with their defaults, but for the absolute loss where they have
+one. river is an optional extra.
 """
 
 import io
+import os
 import time
+import timeit
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -91,6 +94,12 @@ def streaming() -> None:
             "SGD-exp, defaults, later call": lambda: going.partial_fit(X, y),
         }
     )
+    with threadpool_limits(os.cpu_count()):
+        times["X @ w, all cores"] = min(timeit.repeat(lambda: X @ truth, number=1, repeat=REPEATS))
+    X[:, 1] += 3 * X[:, 0]
+    times["SGD-exp, defaults, correlated columns"] = timed(
+        lambda: SGDExpRegressor().partial_fit(X, y)
+    )[0]
     print("\n| `partial_fit`, 500,000 x 100 | Time (ms) | Over X @ w | SGDRegressor over this |")
     print("|---|---|---|---|")
     for name, seconds in times.items():

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import compress, islice, zip_longest
+from itertools import compress, dropwhile, islice, pairwise, zip_longest
 
 from driftcheck.errors import InputError, require_integer
 from driftcheck.tables._names import fold
@@ -32,6 +32,7 @@ _DECIMAL_NAMES = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 _ONE_COLUMN = "\x1f"
 _DECLARATION = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
+_YEAR = re.compile(r"(18|19|20)[0-9][0-9]")
 _UNIT = re.compile(r"\s*(\[.*\]|\(.*\)|-?)\s*")
 
 
@@ -262,7 +263,13 @@ def _find_header(rows: list[Record], expect: Sequence[str], ragged: bool) -> tup
 
 
 def _numbers_the_columns(cells: list[str], below: list[list[str]]) -> bool:
-    """Whether a row such as "run,0,1,2" is a header, though its cells are numbers."""
+    """Whether a row such as "run,0,1,2" or "land,1990,1991,1992" is a header."""
+
+    def years(row: list[str]) -> bool:
+        tail = [cell.strip() for cell in dropwhile(is_text, row)]
+        if len(tail) < 3 or not all(map(_YEAR.fullmatch, tail)):
+            return False
+        return all(year < later for year, later in pairwise(tail))
 
     def counts(row: list[str]) -> bool:
         tail = [cell.strip() for cell in row[not is_number(row[0]) :]] if row else []
@@ -270,6 +277,8 @@ def _numbers_the_columns(cells: list[str], below: list[list[str]]) -> bool:
             tail == [str(first + k) for k in range(len(tail))] for first in (0, 1)
         )
 
+    if below and years(cells) and not any(map(years, below)):
+        return True
     if not below or not counts(cells) or any(map(counts, below)):
         return False
     fractions = any("." in cell for row in below for cell in row)

@@ -30,7 +30,7 @@ _LEAST_PACE = 5000
 _MOST_RESTARTS = {False: 9, True: 5}
 # A run that moved this many times the distance it was sized for may have been cut short.
 _STRETCHED = 5
-_FULL_EFFORT = 4e10
+_FULL_EFFORT = 2e10
 # The step, over the response's scale, below which it no longer changes a float.
 _NEGLIGIBLE_STEP = 1e-17
 
@@ -217,7 +217,7 @@ def solve(
 ) -> Solution:
     """Run, and start again more slowly from the result until that no longer helps.
 
-    `effort` counts cells visited. No run starts past half of it, and a small one hastens the first.
+    No run starts after `effort` cells have been visited, and a small effort hastens the first.
     """
     count, whitening, steps_before = problem.rows.count, problem.whitening, problem.steps
     pace = max(safe_pace(whitening.dimension, problem.relu), _LEAST_PACE)
@@ -248,7 +248,7 @@ def solve(
     scale = distance
 
     moved, settled = problem.compare(origin, best.x)[1], False
-    last_start = steps_before + effort / (2 * whitening.size)
+    last_start = steps_before + effort / whitening.size
     most_runs = len(runs) + _MOST_RESTARTS[problem.relu]
     while not settled and len(runs) < most_runs and problem.steps < last_start:
         jitter = 1e-3 + 3 * whitening.dimension / pace
