@@ -7,7 +7,16 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from driftcheck.findings import Verdict
-from driftcheck.report.document import Bullets, Document, Findings, Plot, Section, Table, Text
+from driftcheck.report.document import (
+    Block,
+    Bullets,
+    Document,
+    Findings,
+    Plot,
+    Section,
+    Table,
+    Text,
+)
 from driftcheck.report.plots import COLOURS
 from driftcheck.report.text import number
 
@@ -38,7 +47,7 @@ def build(result: Reproduction) -> Document:
         lines = [f"{', '.join(skipped)}: {advice}" for advice, skipped in names.items()]
         sections.append(Section("Not run", [Bullets(lines)], terminal=True))
     sections += map(_section, result.experiments.values())
-    numbers = [Findings(result.findings), _endings(result)]
+    numbers: list[Block] = [Findings(result.findings), _endings(result)]
     sections.append(Section("Criteria and numbers", numbers, folded=True))
     return Document("The SGD-exp paper's experiments, run again", _conclusion(result), sections)
 
@@ -70,7 +79,12 @@ def _section(experiment: Experiment) -> Section:
     outcomes = [
         Text(f"{each.statement} ({each.verdict}). {each.reason}") for each in experiment.findings
     ]
-    blocks = [Bullets(outcomes), *plots, Text("Our choices:"), Bullets(experiment.choices)]
+    blocks: list[Block] = [
+        Bullets(outcomes),
+        *plots,
+        Text("Our choices:"),
+        Bullets(experiment.choices),
+    ]
     return Section(experiment.title, blocks)
 
 

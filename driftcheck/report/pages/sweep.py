@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import astuple, fields
 from functools import partial
 from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from driftcheck.report.document import Block, Document, Findings, Math, Plot, Section, Table, Text
 from driftcheck.report.plots import COLOURS
@@ -23,9 +23,9 @@ if TYPE_CHECKING:
 _LINES_A_PLOT = 16
 _MOST_PLOTS = 24
 _MOST_LABELS = 12
-_PAPER = {"fill": False, "hatch": "////", "edgecolor": "#777777", "linewidth": 0}
-_CERTIFIED = {"fill": False, "edgecolor": COLOURS[0], "linewidth": 2.2}
-_BREAKDOWN = {"color": "black", "linewidth": 2.6, "linestyle": (0, (2, 1))}
+_PAPER: dict[str, Any] = {"fill": False, "hatch": "////", "edgecolor": "#777777", "linewidth": 0}
+_CERTIFIED: dict[str, Any] = {"fill": False, "edgecolor": COLOURS[0], "linewidth": 2.2}
+_BREAKDOWN: dict[str, Any] = {"color": "black", "linewidth": 2.6, "linestyle": (0, (2, 1))}
 
 
 def build(result: Sweep) -> Document:

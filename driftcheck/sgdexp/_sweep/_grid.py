@@ -95,7 +95,7 @@ class Grid:
         )
 
     def cells(self) -> list[Cell]:
-        axes = (self.corruption, self.d, self.p, self.ratio or self.lam)
+        axes: tuple[list[Any], ...] = (self.corruption, self.d, self.p, self.ratio or self.lam)
         count = math.prod(map(len, axes))
         if count > MAX_CELLS:
             raise InputError(f"the grid has {count:,} cells; the limit is {MAX_CELLS:,}")

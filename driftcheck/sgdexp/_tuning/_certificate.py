@@ -134,7 +134,7 @@ class Certificate:
             name: require_integer(f"the certificate's {name}", values.pop(name), 0, MAX_STEPS)
             for name in ("steps", "start_steps")
         }
-        reals = {
+        reals: dict[str, Any] = {
             name: require_real(f"the certificate's {name}", value) for name, value in values.items()
         }
         return cls(problem=problem, **counts, **reals)

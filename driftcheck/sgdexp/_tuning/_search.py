@@ -159,7 +159,7 @@ def best_region(problem: Problem, growth: float, lowest: float, highest: float) 
         exponents = etas[:, np.newaxis, np.newaxis] * widths
         failure = np.full(rate.shape, np.inf)
         failure[usable] = _log_failure(1, exponents[usable], rate[usable])
-        best, low, high = np.unravel_index(failure.argmin(), failure.shape)
+        best, low, high = map(int, np.unravel_index(failure.argmin(), failure.shape))
         eta = float(etas[best])
         etas = np.geomspace(etas[max(best - 1, 0)], etas[min(best + 1, len(etas) - 1)], 17)
     return Candidate(growth, float(radii[low]), float(radii[high]), eta)
