@@ -110,8 +110,18 @@ class FormulaProcess(Process):
         self.lattice = None if q is None else 1 / q
         self.dynamics = Dynamics(formula.tree, noises, known)
         self._reach = Reach(formula, noises, q)
-        self._invariant = self._reach.invariant(enclose(start.tree, {}))
-        self.floor, self.ceiling = map(float, self._invariant)
+
+    @cached_property
+    def _invariant(self) -> Interval:
+        return self._reach.invariant(enclose(self._start.tree, {}))
+
+    @cached_property
+    def floor(self) -> float:  # type: ignore[override]
+        return float(self._invariant[0])
+
+    @cached_property
+    def ceiling(self) -> float:  # type: ignore[override]
+        return float(self._invariant[1])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FormulaProcess, (self.formula, self.noises, self._start, self.name)

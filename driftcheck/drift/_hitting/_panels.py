@@ -25,15 +25,18 @@ _SCAN = 512
 def spreads(process: FormulaProcess, y: Floats) -> Floats:
     """From each state, about the standard deviation of a step, without its far tails."""
     found_spreads = np.zeros(len(y))
-    rule = Rule(cutoff=0.01, order=3)
-    rule = Rule(cutoff=1e-4, order=3) if any(n.law.discrete for n in process.noises) else rule
+    mixed = any(noise.law.discrete for noise in process.noises)
+    rule = Rule(cutoff=1e-6 if mixed else 0.01, order=3)
     for block, found in outcomes_in_blocks(process.dynamics, y, 0, rule, 1e7):
         size = block.stop - block.start
-        total = np.bincount(found.row, found.weight, size)
         with np.errstate(all="ignore"):
             move = found.value - y[block][found.row]
-            drift = np.bincount(found.row, found.weight * move, size) / total
-            deviation = np.bincount(found.row, found.weight * np.abs(move - drift[found.row]), size)
+            # Steps that hardly move only slow a process down, and need no finer grid.
+            typical = np.bincount(found.row, found.weight * np.abs(move), size)
+            weight = found.weight * (np.abs(move) > typical[found.row] / 10)
+            total = np.bincount(found.row, weight, size)
+            drift = np.bincount(found.row, weight * move, size) / total
+            deviation = np.bincount(found.row, weight * np.abs(move - drift[found.row]), size)
             found_spreads[block] = np.maximum(1.25 * deviation / total, np.abs(drift) / 4)
     return np.nan_to_num(found_spreads, nan=math.inf, posinf=math.inf).clip(max=1e150)
 

@@ -19,7 +19,8 @@ from driftcheck.drift._hitting._result import Answer, Question, Unsettled, gap, 
 from driftcheck.drift._hitting._truncation import cut_errors, find_cut
 from driftcheck.drift._quadrature import Rule, TooCostly, outcomes_in_blocks
 
-_POINTS = (500, 900, 1700, 3100, 5900, 11_000, 21_000, 40_000, 75_000)
+# Primes: grids in step with the jumps would agree with each other for that reason alone.
+_POINTS = (503, 907, 1699, 3109, 5903, 11_003, 21_001, 40_009, 75_011)
 _MAX_OUTCOMES = 4e6
 _MAX_ENVELOPE_WORK = 3e9
 _LOOSEST = 0.15
