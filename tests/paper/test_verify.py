@@ -8,8 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from driftcheck import Finding, Verdict, report
-from driftcheck.drift import Hitting
+from driftcheck import report
 from driftcheck.sgdexp import Setting, recheck_verification, simulate, verify
 from driftcheck.sgdexp._audit import _recheck
 from driftcheck.sgdexp._audit._practice import judge_hits, lemma_constants, measure
@@ -35,9 +34,8 @@ def page(default, tmp_path_factory):
 def conditions(model, **changes):
     paper = Paper(model, changes)
     setting = Setting(model=model, d=100, p=0.4, m=paper.largest_m(S))
-    skipped = Hitting(method="none", reason="not asked")
     constants, _ = lemma_constants(paper, setting)
-    return measure(setting, constants, horizon=100, runs=8, hitting=skipped)
+    return measure(setting, constants, horizon=10, seed=0, runs=8)
 
 
 def test_errata_are_found_and_each_repair_holds(default):
@@ -112,8 +110,7 @@ def test_hits_are_seen_in_the_small_setting(default):
     hits = default["small/hits"]
     assert hits.details["hits"] > 0
     assert hits.verdict == "supported"
-    wrong = Finding(id="", statement="", verdict=Verdict.SUPPORTED, method="", estimate=0.02)
-    assert judge_hits(hits.details["hits"], hits.details["runs"], wrong).verdict == "violated"
+    assert judge_hits(hits.details["hits"], hits.details["runs"], 0.02).verdict == "violated"
 
 
 def test_the_json_has_the_fixed_fields(default):

@@ -11,7 +11,7 @@ from typing import Any
 
 from scipy.stats import binomtest
 
-from driftcheck.drift import DriftResult, check
+from driftcheck.drift import DriftResult, check, hitting
 from driftcheck.findings import Finding, Verdict
 from driftcheck.sgdexp._paper import Paper
 from driftcheck.sgdexp._process import error_process
@@ -20,6 +20,8 @@ from driftcheck.sgdexp._setting import Setting, pull
 _SMALL: dict[str, Any] = {"d": 2, "p": 0.3}
 _SMALL_HORIZON, _SMALL_RUNS = 5000, 8000
 _CONFIDENCE = 0.9999
+# Bound and truth lie orders of magnitude apart, so three digits of the truth are enough.
+_TRUTH: dict[str, Any] = {"tolerance": 1e-3, "effort": 10**7, "confidence": 0.99, "curve": True}
 
 
 @dataclass(frozen=True)
@@ -58,10 +60,18 @@ def lemma_constants(paper: Paper, setting: Setting) -> tuple[dict[str, float], l
     return {**constants, "lam": setting.lam, "s": s, "m": m, "c_tilde": setting.c_tilde}, notes
 
 
-def measure(setting: Setting, constants: Mapping[str, float], **options: Any) -> DriftResult:
+def measure(
+    setting: Setting,
+    constants: Mapping[str, float],
+    horizon: int,
+    seed: int,
+    runs: int | None = None,
+) -> DriftResult:
+    process = error_process(setting)
     given: dict[str, Any] = {name: constants[name] for name in ("a", "b", "eta", "D")}
     rho = 1 - Fraction(constants["one_minus_rho"])
-    return check(error_process(setting), **given, rho=rho, **options)
+    truth = hitting(process, constants["b"], horizon, **_TRUTH, seed=seed)
+    return check(process, **given, rho=rho, horizon=horizon, hitting=truth, runs=runs, seed=seed)
 
 
 @lru_cache(maxsize=1)
@@ -71,13 +81,15 @@ def measure_small(seed: int) -> SmallSetting:
     constants = paper.constants(setting.s, setting.m)
     drift = measure(setting, constants, horizon=_SMALL_HORIZON, runs=_SMALL_RUNS, seed=seed)
     runs = drift.trajectories
-    return SmallSetting(setting, drift, judge_hits(runs.hits, runs.runs, drift["hitting-bound"]))
+    return SmallSetting(
+        setting, drift, judge_hits(runs.hits, runs.runs, drift["hitting-bound"].estimate)
+    )
 
 
-def judge_hits(hits: int, runs: int, hitting: Finding) -> Finding:
+def judge_hits(hits: int, runs: int, computed: float | None) -> Finding:
     """Counted hits test the method that gives the true probability where none can be seen."""
     low, high = binomtest(hits, runs).proportion_ci(_CONFIDENCE)
-    agree = hitting.estimate is not None and low <= hitting.estimate <= high
+    agree = computed is not None and low <= computed <= high
     return Finding(
         id="hits",
         statement="The share of runs that reach b agrees with the computed P(tau_b <= K)",
@@ -86,5 +98,5 @@ def judge_hits(hits: int, runs: int, hitting: Finding) -> Finding:
         reason=f"{hits:,} of {runs:,} runs reached b.",
         estimate=hits / runs,
         interval=(low, high),
-        details={"hits": hits, "runs": runs, "computed": hitting.estimate},
+        details={"hits": hits, "runs": runs, "computed": computed},
     )
