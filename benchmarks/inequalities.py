@@ -1,7 +1,7 @@
 """How much of the corpus driftcheck decides, beside sympy alone and z3 alone.
 
 Run: python benchmarks/inequalities.py [SECONDS]. SECONDS is the CPU time that each tool gets for
-each claim, 2 by default.
+each claim, 1 by default.
 """
 
 from __future__ import annotations
@@ -89,13 +89,14 @@ def by_driftcheck(corpus: ClaimFile, seconds: float, claim: Claim) -> str | None
     return None if verdict == "undecided" else verdict
 
 
-def main(seconds: float = 2) -> None:
+def main(seconds: float = 1) -> None:
     corpus = load(shipped("inequalities", "all.toml"))
-    by_sympy(Claim(id="warm-up", claim="exp(x) > 2", assume=("x > 1",)))
+    # sympy loads much on first use, which no claim should pay for.
+    by_sympy(Claim(id="warm-up", claim="exp(x) > 4", assume=("x > 1",)))
     tools = {
-        "sympy alone": functools.partial(within, seconds, by_sympy),
-        "z3 alone": functools.partial(within, seconds, by_z3),
         "driftcheck": functools.partial(by_driftcheck, corpus, seconds),
+        "z3 alone": functools.partial(within, seconds, by_z3),
+        "sympy alone": functools.partial(within, seconds, by_sympy),
     }
     half = len(corpus.claims) // 2
     print(f"| Tool | Proved, of {half} | Twins refuted, of {half} | Wrong | Seconds |")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from fractions import Fraction
+from itertools import pairwise
 
 from driftcheck.formula._tree import COMPARISONS, Node
 
@@ -87,12 +88,21 @@ def to_latex(node: Node) -> str:
             return r"\lnot " + part(inner, _ATOM)
         case "sqrt", (inner,):
             return rf"\sqrt{{{to_latex(inner)}}}"
+        case "and", (first, *rest) if _is_chain(node):
+            signs = (_LATEX_SIGNS.get(link.op, link.op) for link in rest)
+            steps = (f" {s} {to_latex(link.args[1])}" for s, link in zip(signs, rest, strict=True))
+            return to_latex(first) + "".join(steps)
         case op, (inner,) if op in _LATEX_FENCES:
             return rf"\left{_LATEX_FENCES[op][0]} {to_latex(inner)} \right{_LATEX_FENCES[op][1]}"
     if node.is_condition:
         sign = _LATEX_SIGNS.get(node.op, node.op)
         return f" {sign} ".join(part(arg, _level(node) + 1) for arg in node.args)
     return rf"\operatorname{{{node.op}}}\left({', '.join(map(to_latex, node.args))}\right)"
+
+
+def _is_chain(node: Node) -> bool:
+    compares = all(link.op in COMPARISONS for link in node.args)
+    return compares and all(a.args[1] == b.args[0] for a, b in pairwise(node.args))
 
 
 def _level(node: Node) -> int:

@@ -41,6 +41,7 @@ def test_what_cancels_still_limits_the_domain():
 
 def test_a_chain_keeps_its_links():
     assert [link.text for link in parse_condition("0 ≤ x < y + 1").links] == ["0 ≤ x", "x < y + 1"]
+    assert parse_condition("0 ≤ x < y + 1").latex == r"0 \le x < y + 1"
 
 
 def test_a_call_with_lists_and_keywords():

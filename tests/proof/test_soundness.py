@@ -5,6 +5,7 @@ import random
 import time
 from contextlib import suppress
 from fractions import Fraction
+from functools import cache
 
 import pytest
 
@@ -17,6 +18,7 @@ from driftcheck.proof._engine.plans import Goal
 from driftcheck.proof._engine.prover import OutOfTime, Prover
 from driftcheck.proof._engine.region import Region
 
+# DRIFTCHECK_FUZZ=60,1000 tries the seeds in that range.
 SEEDS = range(*map(int, os.environ.get("DRIFTCHECK_FUZZ", "0,60").split(",")))
 RANGES = [("0", "1"), ("-1", "1"), ("0", None), (None, None), ("1", "4"), ("-3", "0"), ("1", None)]
 SHAPES = [
@@ -72,14 +74,19 @@ def near(value):
     return Fraction(float(value)).limit_denominator(1000)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_no_verdict_on_a_random_claim_is_contradicted_by_evaluation(seed, reference):
+@cache
+def decided(seed, reference):
     text, assume, values = random_case(seed, reference)
     least = min((value for value in values if value is not None and abs(value) < 1e9), default=0)
     # At or just below the least value seen, so that many claims are true and tight.
     bound = near(least) - [0, Fraction(1, 1000), 1][seed % 3]
     claim = f"{text} {'>' if seed % 4 == 0 else '>='} {bound}"
-    finding = prove(claim, assume=assume, timeout=0.4)["claim"]
+    return claim, assume, values, bound, prove(claim, assume=assume, timeout=0.4)["claim"]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_verdict_on_a_random_claim_is_contradicted_by_evaluation(seed, reference):
+    claim, assume, values, bound, finding = decided(seed, reference)
     assert "prover failed" not in finding.reason
     limit = reference.mp.mpf(bound.numerator) / bound.denominator
     if finding.verdict is Verdict.PROVED:
@@ -90,6 +97,11 @@ def test_no_verdict_on_a_random_claim_is_contradicted_by_evaluation(seed, refere
         assert all(reference.holds(parse_condition(each).tree, point, True) for each in assume)
         with suppress(ArithmeticError, NotImplementedError):
             assert not reference.holds(parse_condition(claim).tree, point, False)
+
+
+def test_the_random_claims_include_many_that_are_proved(reference):
+    verdicts = [decided(seed, reference)[-1].verdict for seed in SEEDS]
+    assert verdicts.count(Verdict.PROVED) >= len(SEEDS) / 6
 
 
 def proves_unguided(claim, assume, monkeypatch, seconds=0.25):

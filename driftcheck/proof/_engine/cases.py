@@ -163,7 +163,7 @@ def peel_integer(goal: Goal) -> Iterator[Plan]:
     area = goal.region
     for name in sorted(area.integers):
         low, high = area.box[name]
-        first = low if isinstance(low, Fraction) else min(Fraction(high), 0) if high < 1e300 else 0
+        first = int(low if isinstance(low, Fraction) else high if high < 0 else 0)
         at = variable(name)
         tests = [compare(at, "<", first), *(compare(at, "==", first + i) for i in range(3))]
         goals = [Goal(area.where(t), goal.condition) for t in [*tests, compare(at, ">", first + 2)]]
