@@ -164,7 +164,7 @@ def _as_loaded(
         raise InputError("noise goes with a formula for the step, and with nothing else")
     elif noise:
         process = formula_process(source, noise, start=0 if start is None else start)
-    elif isinstance(source, str | os.PathLike) and source != "-" and is_process_source(source):
+    elif isinstance(source, str | os.PathLike) and _names_a_process(source):
         return load(source, start=start)
     elif (
         isinstance(source, Process)
@@ -178,6 +178,11 @@ def _as_loaded(
     else:
         return None
     return Loaded(process=process, title=process.name)
+
+
+def _names_a_process(source: str | os.PathLike[str]) -> bool:
+    # A folder, such as an earlier report, must not hide the example of the same name.
+    return source != "-" and (is_process_source(source) or os.path.isdir(source))
 
 
 def _check_process(

@@ -37,6 +37,9 @@ def conditional_mgf(result: DriftResult, figure: Figure) -> None:
             lowest = min(0.0, constants.a - (constants.b - constants.a))
             readings = [reading for reading in readings if reading.y >= lowest] or readings
         _condition_panel(axes, readings, *limits[name])
+        if name == "C1" and constants.a is not None:  # so that unvisited states show as such
+            margin = (constants.b - constants.a) / 25
+            axes.set_xlim(constants.a - margin, constants.b + margin)
         axes.set_title("(C1): a ≤ Y < b" if name == "C1" else "(C2): Y < a", loc="left")
 
 
@@ -59,6 +62,9 @@ def _condition_panel(
             axes.plot(ys, values, color=_SECOND, linestyle=style, marker=".", ms=4, label=method)
             continue
         axes.plot(ys, values, "o", color=_TRUTH, ms=3.5, label=method)
+        if own[0].extent is not None:
+            lefts, rights = np.array([r.extent for r in own]).T
+            axes.hlines(values, lefts, rights, color=_TRUTH, linewidth=1, alpha=0.5)
         lows, highs = scaled([r.log_low for r in own]), scaled([r.log_high for r in own])
         tops = np.append(values[np.isfinite(values)], scaled([log_limit or 0.0]))
         # A limit far off the scale is cut short, so that it does not flatten the rest.

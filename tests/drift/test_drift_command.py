@@ -35,8 +35,10 @@ def test_report_keeps_a_title_as_text(cli, tmp_path):
     assert plots == {"conditional-mgf", "mgf-bound", "hitting-probability", "paths"}
 
 
-def test_a_failing_example_says_why(cli, tmp_path):
-    done = cli("drift", "heavy-tail", "--b", 5, "--horizon", 20, *QUICK, "--out", tmp_path)
+def test_a_failing_example_says_why(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "heavy-tail").mkdir()  # which must not hide the example
+    done = cli("drift", "heavy-tail", "--b", 5, "--horizon", 20, *QUICK, "--out", "heavy-tail")
     assert done.returncode == 1
     assert "too heavy" in done.stdout
 
