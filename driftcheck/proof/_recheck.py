@@ -19,8 +19,8 @@ from driftcheck.proof._format import read_source, read_timeout, single_source
 from driftcheck.proof._judge import DEFAULT_SECONDS, Judge
 from driftcheck.proof._result import ProofResult, digest
 
-# How a verdict was reached, and its wording, may differ between versions. The digest covers them.
-_FREE_TO_DIFFER = ("method", "reason", "details.outline", "details.sharpest.trouble")
+# The route to a verdict and its wording may differ between versions. The digest covers them.
+_FREE_TO_DIFFER = ("method", "reason", "latex", "details.outline", "details.sharpest.trouble")
 
 
 def recheck(saved: Mapping[str, Any] | str | os.PathLike[str]) -> Result:
