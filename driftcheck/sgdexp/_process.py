@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
@@ -104,7 +105,11 @@ class _ErrorProcess(Process):
         return _quadrature.log_mgf(self.setting, state, self._engine.direction, eta)
 
     def reduced(self, b: float) -> tuple[Process, float] | None:
-        """The chain r = |u|, where it is Markov by itself, and the level sqrt(b)."""
+        return None if self._norm_chain is None else (self._norm_chain, math.sqrt(b))
+
+    @cached_property
+    def _norm_chain(self) -> Process | None:
+        """The chain r = |u|, where it is Markov by itself."""
         setting, relu = self.setting, self.setting.model == "relu"
         if (setting.measurements, setting.corruption) != ("sphere", "worst"):
             return None
@@ -125,7 +130,7 @@ class _ErrorProcess(Process):
             noises.append(f"q ~ beta(1/2, {setting.d - 1}/2)")
             moved = "sqrt((y + s*sqrt(q))^2 + s^2*(1 - q))"
         step = f"sqrt(1 + {setting.m!r}^2) * {moved}"
-        return formula_process(step, noises, start=setting.norm, name="|u|"), math.sqrt(b)
+        return formula_process(step, noises, start=setting.norm, name="|u|")
 
     def describe(self, state: Floats) -> str:
         text = f"Y = {state[0]:.12g}"
