@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import math
 from collections.abc import Mapping
@@ -100,6 +101,7 @@ class Result:
     """What a command computed. `result["C1"]` is the finding with that id."""
 
     command: ClassVar[str]
+    _sealed: ClassVar[bool] = False  # whether the JSON carries a digest
 
     inputs: Mapping[str, Any]
     seed: int | None = None
@@ -120,7 +122,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints. A number that is not finite becomes None."""
-        return _strict(
+        data = _strict(
             {
                 "schema": SCHEMA,
                 "command": self.command,
@@ -131,6 +133,7 @@ class Result:
                 "findings": self.findings,
             }
         )
+        return data | {"digest": digest(data)} if self._sealed else data
 
     def to_json(self) -> str:
         """`to_dict` as text."""
@@ -151,6 +154,14 @@ class Recheck(Result):
     """A saved result, checked again: `exit_status` is 0 if it holds as saved."""
 
     command: ClassVar[str] = "recheck"
+
+
+def digest(data: Mapping[str, Any]) -> str:
+    """A hash of all but the digest. It shows an edit; only deciding again shows a forgery."""
+    text = json.dumps({key: data[key] for key in data if key != "digest"})
+    # Other programs write 20.0 as 20.
+    canonical = json.dumps(json.loads(text, parse_int=float), sort_keys=True)
+    return hashlib.sha256(canonical.encode()).hexdigest()
 
 
 @cache

@@ -11,13 +11,13 @@ from typing import Any
 
 from driftcheck._files import read_json
 from driftcheck.errors import InputError
-from driftcheck.findings import SCHEMA, Finding, Recheck, Result, Verdict
+from driftcheck.findings import SCHEMA, Finding, Recheck, Result, Verdict, digest
 from driftcheck.formula import Node, parse, parse_name
 from driftcheck.proof._engine.problem import Outcome, Problem, Threshold
 from driftcheck.proof._entries import prepare
 from driftcheck.proof._format import read_source, read_timeout, single_source
 from driftcheck.proof._judge import DEFAULT_SECONDS, Judge
-from driftcheck.proof._result import ProofResult, digest
+from driftcheck.proof._result import ProofResult
 
 # The route to a verdict and its wording may differ between versions. The digest covers them.
 _FREE_TO_DIFFER = ("method", "reason", "latex", "details.outline", "details.sharpest.trouble")

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -24,6 +22,7 @@ class ProofResult(Result):
     """
 
     command = "prove"
+    _sealed = True
 
     title: str | None = None
     smtlib: Mapping[str, str] = field(default_factory=dict, repr=False)
@@ -36,18 +35,5 @@ class ProofResult(Result):
             return None
         return asked[0]["low"], asked[0]["high"]
 
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints and `recheck` reads."""
-        data = super().to_dict()
-        return data | {"digest": digest(data)}
-
     def _json_fields(self) -> Mapping[str, Any]:
         return {"sharpest": self.sharpest} if self.sharpest else {}
-
-
-def digest(data: Mapping[str, Any]) -> str:
-    """A hash of all but the digest. It shows an edit; only deciding again shows a forgery."""
-    text = json.dumps({key: data[key] for key in data if key != "digest"})
-    # Other programs write 20.0 as 20.
-    canonical = json.dumps(json.loads(text, parse_int=float), sort_keys=True)
-    return hashlib.sha256(canonical.encode()).hexdigest()

@@ -23,6 +23,10 @@ class Math:
     plain: str
 
 
+class Measured(float):
+    """A number in a user's units: shown to six digits, and with no more of them near 1."""
+
+
 Cell = str | int | float | Verdict | Math | None
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 
 from driftcheck.findings import Finding, Result, Verdict
-from driftcheck.report.document import Cell, Math, Table, Text
+from driftcheck.report.document import Cell, Math, Measured, Table, Text
 
 # A verdict is told by its word and its mark; colour only repeats them.
 MARKS = {
@@ -63,6 +63,8 @@ def plain(content: Cell | Text) -> str:
         return printable(content.plain)
     if isinstance(content, bool):
         return "yes" if content else "no"
+    if isinstance(content, Measured):
+        return number(float(f"{content:.6g}"), 6)
     if content is None or isinstance(content, Real):
         return number(content)
     return printable(str(content))

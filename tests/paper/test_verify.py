@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from driftcheck import report
+from driftcheck.findings import digest
 from driftcheck.sgdexp import Setting, recheck_verification, simulate, verify
 from driftcheck.sgdexp._audit import _recheck
 from driftcheck.sgdexp._audit._practice import judge_hits, lemma_constants, measure
@@ -149,20 +150,21 @@ def saved(default, monkeypatch):
 def test_recheck_confirms_what_was_saved_and_rejects_edits(saved):
     assert recheck_verification(saved).exit_status == 0
     position = [each["id"] for each in saved["findings"]].index("theorem-3")
-    for edit in (
-        lambda data: data["findings"][position].update(verdict="proved"),
-        lambda data: data["findings"][position]["counterexample"].update(N="1"),
-        lambda data: data["findings"].pop(position),
-        lambda data: data["constants"].update(eta=1e-3),
+    for edit, forged in (
+        (lambda data: data["findings"][position].update(verdict="proved"), True),
+        (lambda data: data["constants"].update(eta=1e-3), True),
+        (lambda data: data["findings"][position]["counterexample"].update(N="1"), False),
+        (lambda data: data["findings"].pop(position), False),
     ):
         tampered = copy.deepcopy(saved)
         edit(tampered)
+        if forged:
+            tampered["digest"] = digest(tampered)
         assert recheck_verification(tampered).exit_status == 1
 
 
-def test_a_result_of_schema_1_still_rechecks(saved):
-    stored = json.loads((Path(__file__).parent / "version-1" / "result.json").read_text())
-    assert recheck_verification(stored).exit_status == 0
+def test_a_result_of_schema_1_still_rechecks(saved, cli):
+    assert cli("recheck", Path(__file__).parent / "version-1" / "result.json").returncode == 0
 
 
 def test_the_reference_report_is_current(default):

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from driftcheck import InputError
+from driftcheck.findings import digest
 from driftcheck.proof import prove, prove_file, recheck
-from driftcheck.proof._result import digest
 
 FIXTURES = Path(__file__).parent / "version-1"
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from driftcheck.report.document import Bullets, Cell, Document, Plot, Section, Table, Text
+from driftcheck.report.document import Bullets, Cell, Document, Measured, Plot, Section, Table, Text
 from driftcheck.report.plots import COLOURS, literal
 from driftcheck.report.text import number
 
@@ -73,9 +73,11 @@ def _conclusion(result: FitResult) -> list[str]:
 
 def _coefficients(result: FitResult) -> Table:
     plain = result.least_squares
-    rows: list[list[Cell]] = [[name, x, plain["coef"][name]] for name, x in result.coef.items()]
+    rows: list[list[Cell]] = [
+        [name, Measured(x), Measured(plain["coef"][name])] for name, x in result.coef.items()
+    ]
     if result.inputs["fit_intercept"]:
-        rows.insert(0, ["(intercept)", result.intercept, plain["intercept"]])
+        rows.insert(0, ["(intercept)", Measured(result.intercept), Measured(plain["intercept"])])
     rival = "Least squares"
     rival += ", linear" * (result.inputs["model"] == "relu")
     rival += ", new rows" * (result.inputs["resume"] is not None)

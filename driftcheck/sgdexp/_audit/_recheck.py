@@ -8,16 +8,17 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from driftcheck.errors import InputError
-from driftcheck.findings import SCHEMA, Finding, Recheck, Result, Verdict
+from driftcheck.findings import SCHEMA, Finding, Recheck, Result, Verdict, digest
 from driftcheck.sgdexp._audit._verify import verify
 
 _INPUTS = {"model", "d", "p", "lam", "measurements", "corruption", "horizon", "changes"}
-# Wording, witnesses and random numbers may change with a version. These may not.
-_LASTING = ("verdict", "constants", "within_hypotheses", "paper")
+# Wording, witnesses and random numbers may differ between versions. The digest covers them.
+_OF_THE_RESULT = ("constants", "within_hypotheses")
+_OF_A_FINDING = ("verdict", "vacuous")
 
 
 def recheck_verification(data: Mapping[str, Any]) -> Result:
-    """Run a saved `verify` again, and compare.
+    """Run a saved `verify` again, and compare the verdicts and the constants.
 
     Parameters
     ----------
@@ -27,8 +28,8 @@ def recheck_verification(data: Mapping[str, Any]) -> Result:
     Returns
     -------
     Result
-        Its `exit_status` is 0 if they agree and 1 if not. With the versions that made the file,
-        every field is compared; with others, the verdicts and the constants.
+        Its `exit_status` is 0 if they agree and the file matches its digest, 1 if not, and 3 if
+        a saved verdict could not be reached again.
     """
     inputs, saved = data.get("inputs"), data.get("findings")
     if (data.get("command"), data.get("schema")) != ("verify", SCHEMA):
@@ -42,43 +43,40 @@ def recheck_verification(data: Mapping[str, Any]) -> Result:
     ):
         raise InputError("its inputs or its findings are malformed")
     fresh = verify(**inputs, seed=data.get("seed", 0)).to_dict()
-    whole = data.get("versions") == fresh["versions"]
     found = {each["id"]: each for each in fresh["findings"]}
-
-    def outline(result: Mapping[str, Any]) -> dict[str, Any]:
-        return {**result, "findings": [each.get("id") for each in result["findings"]]}
-
-    compared = "every field" if whole else "the verdicts and constants (the versions differ)"
-    pairs = [("record", outline(data), outline(fresh))]
-    pairs += [(name, each, found.get(name, {})) for each in saved for name in [str(each.get("id"))]]
-    checks = []
-    for name, before, now in pairs:
-        keys = {*before, *now} if whole else _LASTING
-        faults = (f for k in sorted(keys) for f in _differences(k, before.get(k), now.get(k)))
-        fault = next(faults, None)
-        checks.append(
-            Finding(
-                id=name,
-                statement="A new run gives what was saved",
-                verdict=Verdict.REFUTED if fault else Verdict.PROVED,
-                method=f"verify run again, comparing {compared}",
-                reason=fault,
-            )
-        )
+    edited = None if data.get("digest") == digest(data) else "It does not match its digest."
+    checks = [_check("record", edited or _first_difference(data, fresh, _OF_THE_RESULT))]
+    for before in saved:
+        now = found.get(name := str(before.get("id")), {})
+        gave_up = now.get("verdict") == Verdict.UNDECIDED
+        checks.append(_check(name, _first_difference(before, now, _OF_A_FINDING), gave_up))
     return Recheck(inputs=inputs, seed=fresh["seed"], findings=tuple(checks))
+
+
+def _check(name: str, fault: str | None, gave_up: bool = False) -> Finding:
+    failed = Verdict.UNDECIDED if gave_up else Verdict.REFUTED
+    return Finding(
+        id=name,
+        statement="A new run gives what was saved",
+        verdict=failed if fault else Verdict.PROVED,
+        method="verify, run again",
+        reason=fault,
+    )
+
+
+def _first_difference(
+    saved: Mapping[str, Any], fresh: Mapping[str, Any], keys: tuple[str, ...]
+) -> str | None:
+    faults = (fault for key in keys for fault in _differences(key, saved.get(key), fresh.get(key)))
+    return next(faults, None)
 
 
 def _differences(place: str, saved: Any, fresh: Any) -> Iterator[str]:
     if isinstance(saved, Mapping) and isinstance(fresh, Mapping):
-        if "trouble" in fresh:  # how far a threshold's search got in time depends on the machine
-            return
-        for key in {**saved, **fresh}:
-            yield from _differences(f"{place}.{key}", saved.get(key), fresh.get(key))
-    elif isinstance(saved, list) and isinstance(fresh, list) and len(saved) == len(fresh):
-        for index, pair in enumerate(zip(saved, fresh, strict=True)):
-            yield from _differences(f"{place}[{index}]", *pair)
+        for key in saved:
+            yield from _differences(f"{place}.{key}", saved[key], fresh.get(key))
     elif saved != fresh and not (
         isinstance(saved, float) and isinstance(fresh, float) and math.isclose(saved, fresh)
     ):
-        before, now = (json.dumps(value, ensure_ascii=False)[:200] for value in (saved, fresh))
+        before, now = (json.dumps(value)[:200] for value in (saved, fresh))
         yield f"The saved {place} is {before}; run again, it is {now}."

@@ -34,6 +34,7 @@ class Verification(Result):
     """
 
     command: ClassVar[str] = "verify"
+    _sealed: ClassVar[bool] = True
     paper: ClassVar[str] = "arXiv:2403.01204"
 
     setting: Setting
