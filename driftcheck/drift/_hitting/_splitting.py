@@ -25,6 +25,7 @@ from driftcheck.drift._process import Floats, Process, Steps
 _ENSEMBLES = 10
 _PILOT_ENSEMBLES = 2
 _FEWEST_RUNS, _MOST_RUNS = 60, 30_000  # in one ensemble
+_STEADY_RUNS = 420  # enough to tell whether the rate of hits has settled
 _MOST_NUMBERS = 20_000_000
 _MOST_STEPS = 20_000
 _DEPTHS = (1e-24, 1e-90, 1e-280)  # how little weight the pilots give cells to
@@ -56,7 +57,7 @@ def by_splitting(process: Process, question: Question, sampling: Sampling) -> An
                     "splitting; shorten the horizon or raise the effort"
                 )
         else:
-            steps = max(min(effort // (_ENSEMBLES * 3 * _FEWEST_RUNS), _MOST_STEPS // 2), 1)
+            steps = max(min(effort // (_ENSEMBLES * _STEADY_RUNS), _MOST_STEPS // 2), 1)
     room = _MOST_NUMBERS // (_ENSEMBLES * process.start(1, stream(seed, "size")).size)
     runs = max(min(int(0.9 * effort / (_ENSEMBLES * steps)), _MOST_RUNS, room), _FEWEST_RUNS)
 
