@@ -70,6 +70,11 @@ def test_a_threshold_is_enclosed_to_six_digits(claim, assume, integer, threshold
     assert (result.exit_status, result["claim"].details["sharpest"]["holds_for"]) == (0, side)
 
 
+def test_a_witness_beside_an_open_end_is_a_small_rational():
+    witness = prove("1 + x >= exp(0.7*x)", assume="0 < x < 1")["claim"].counterexample
+    assert Fraction(witness["x"]).denominator <= 100
+
+
 def test_a_whole_constant_gets_neighbouring_integers():
     assert prove("n^2 >= 7*n + 3", assume="n >= K", integer="n K", sharpest="K").sharpest == (7, 8)
 

@@ -200,11 +200,10 @@ class Search:
             value = point[name].rational
             if value is None:
                 continue
-            options = [Fraction(0), Fraction(1), *(_rounded(value, t) for t in _TOLERANCES[:6])]
-            for option in dict.fromkeys(options):
+            for option in _simpler(value):
                 trial = {**point, name: Node.number(option)}
                 whole = option.denominator == 1 or name not in self._region.integers
-                if _length(option) < _length(value) and whole and self._accepted(trial):
+                if whole and self._accepted(trial):
                     point = trial
                     break
         return point
@@ -236,6 +235,21 @@ def _fails_at_equality(condition: Node) -> bool:
     if condition.op in ("and", "or"):
         return any(map(_fails_at_equality, condition.args))
     return condition.op in (">", "!=")
+
+
+def _simpler(value: Fraction) -> list[Fraction]:
+    """Shorter numbers around and beside a value: the simplest one near it may be an open end."""
+    options = {Fraction(0), Fraction(1)}
+    if _length(value) > 10_000:
+        powers = [Fraction(10) ** (n if abs(value) > 1 else -n) for n in range(1, 7)]
+        options |= {*(p if value > 0 else -p for p in powers), *(1 - p for p in powers if p < 1)}
+    for tolerance in _TOLERANCES[:6]:
+        options.add(_rounded(value, tolerance))
+        if _length(value) > 100:
+            options |= {_rounded(value * (1 + side * tolerance), tolerance / 2) for side in (1, -1)}
+    return sorted(
+        (o for o in options if _length(o) < _length(value)), key=lambda o: (_length(o), o)
+    )
 
 
 def _length(value: Fraction) -> int:
