@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -100,7 +100,14 @@ class ClaimFile:
             own = {n: text for n, text in wanted.items() if n in source.define and n not in hidden}
             return replace(source, define={**source.define, **own})
 
-        return ClaimFile(list(map(changed, self._sources)))
+        # A new formula may leave a constant out of a claim, and then it has no threshold there.
+        sources = list(map(changed, self._sources))
+        unasked = prepare(_asking(each, lambda claim: False) for each in sources)
+
+        def in_use(claim: Claim) -> bool:
+            return bool(claim.sharpest and unasked[claim.id].mentions(claim.sharpest))
+
+        return ClaimFile([_asking(each, in_use) for each in sources])
 
     def expression(self, formula: str) -> Any:
         """A defined name or any formula in sympy, written out in `driftcheck.formula.symbol`s."""
@@ -172,6 +179,12 @@ def as_claim_file(claim: str, **keys: Any) -> ClaimFile:
     """One formula, with the id "claim"."""
     lists = {key: [value] if isinstance(value, str) else list(value) for key, value in keys.items()}
     return ClaimFile([single_source({"claim": claim, **lists})])
+
+
+def _asking(source: Source, wanted: Callable[[Claim], bool]) -> Source:
+    """`source`, with a sharpest constant asked only of the wanted claims."""
+    claims = (each if wanted(each) else replace(each, sharpest=None) for each in source.claims)
+    return replace(source, claims=tuple(claims))
 
 
 def _exact_point(scope: Scope, point: Mapping[str, Any], needed: frozenset[str]) -> dict[str, Node]:
