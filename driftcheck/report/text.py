@@ -21,6 +21,7 @@ MARKS = {
     Verdict.VIOLATED: "!",
     Verdict.REFUTED: "✗",
 }
+_HOLDING = (Verdict.PROVED, Verdict.CONDITIONAL)
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
@@ -103,7 +104,7 @@ def facts(finding: Finding) -> list[tuple[str, str]]:
     surprising = finding.expected not in (None, finding.verdict)
     details = finding.details
     # A proof's reason already names its assumptions.
-    given = () if "outline" in details or "links" in details else details.get("assumptions", ())
+    given = () if finding.verdict in _HOLDING else details.get("assumptions", ())
     definitions = details.get("definitions", {})
     labelled = [
         ("Note", details.get("note")),
