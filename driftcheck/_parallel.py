@@ -31,7 +31,7 @@ def map_threads(
     pool = ThreadPoolExecutor(joblib.cpu_count())
     try:
         futures = [pool.submit(work, item) for item in items]
-        outcomes = []
+        outcomes: list[Outcome] = []
         for future in futures:
             if stage:
                 announce(stage, len(outcomes), len(futures))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from driftcheck.findings import Verdict
 from driftcheck.report.document import Block, Document, Findings, Math, Plot, Section, Table, Text
@@ -167,7 +167,7 @@ def _error_section(result: Verification) -> Section:
 
 def _draw_errors(result: Verification, figure: Figure) -> None:
     errors, axes = result._errors, figure.subplots()
-    curves = (
+    curves: tuple[tuple[Any, str, dict[str, Any]], ...] = (
         (errors.theorem, f"{_theorem(result)}'s bound", {}),
         (errors.theorem_runs, "runs, the theorem's λ for each T", {"marker": "o", "markersize": 3}),
         (errors.chosen_runs, f"runs, λ = {number(result.setting.lam)}", {}),

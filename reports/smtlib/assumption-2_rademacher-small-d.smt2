@@ -1,0 +1,20 @@
+; claim: K_Khintchine*((abs(x + y + z) + abs(x + y - z) + abs(x - y + z) + abs(x - y - z))/4)^2 >= x^2 + y^2 + z^2
+; define: K_Khintchine = 2
+; The last assertions say that the claim is false or undefined, so unsat proves it.
+(set-logic QF_NRA)
+(declare-fun v.d () Real)
+(assert (>= (+ v.d (- 1.0)) 0.0))
+(declare-fun v.q () Real)
+(assert (> v.q 0.0))
+(assert (> (+ (- v.q) 1.0) 0.0))
+(declare-fun v.x () Real)
+(declare-fun v.y () Real)
+(declare-fun v.z () Real)
+(define-fun t.0 () Real (ite (>= (+ (+ v.x v.y) v.z) 0.0) (+ (+ v.x v.y) v.z) (- (+ (+ v.x v.y) v.z))))
+(define-fun t.1 () Real (ite (>= (+ (+ v.x v.y) (- v.z)) 0.0) (+ (+ v.x v.y) (- v.z)) (- (+ (+ v.x v.y) (- v.z)))))
+(define-fun t.2 () Real (ite (>= (+ (+ v.x (- v.y)) v.z) 0.0) (+ (+ v.x (- v.y)) v.z) (- (+ (+ v.x (- v.y)) v.z))))
+(define-fun t.3 () Real (ite (>= (+ (+ v.x (- v.y)) (- v.z)) 0.0) (+ (+ v.x (- v.y)) (- v.z)) (- (+ (+ v.x (- v.y)) (- v.z)))))
+(define-fun t.4 () Real (* 2.0 (* (+ (+ (+ t.0 t.1) t.2) t.3) (+ (+ (+ t.0 t.1) t.2) t.3))))
+(assert (not (ite (> (* 4.0 4.0) 0.0) (>= t.4 (* (+ (+ (* v.x v.x) (* v.y v.y)) (* v.z v.z)) (* 4.0 4.0))) (>= (* (+ (+ (* v.x v.x) (* v.y v.y)) (* v.z v.z)) (* 4.0 4.0)) t.4))))
+(assert (>= v.d 1.0))
+(check-sat)

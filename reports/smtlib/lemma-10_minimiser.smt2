@@ -1,0 +1,33 @@
+; claim: quadratic == minimum + 4*L^2*(c - c_proof)^2
+; assume: 0 < m <= m_max
+; assume: s < s_max
+; define: m_max = s/7
+; define: s_max = 1
+; define: L = 1 + m^2
+; define: u = L*s/sqrt(2) - m*(3/2 + L/2)
+; define: c_proof = u/(8*L^2)
+; define: c = x
+; define: quadratic = 1 - u*c + 4*L^2*c^2
+; define: minimum = 1 - 4*L^2*c_proof^2
+; The last assertions say that the claim is false or undefined, so unsat proves it.
+(set-logic QF_NRA)
+(declare-fun v.m () Real)
+(assert (> v.m 0.0))
+(declare-fun v.s () Real)
+(assert (ite (> 7.0 0.0) (>= (+ v.s (* (- v.m) 7.0)) (* 0.0 7.0)) (>= (* 0.0 7.0) (+ v.s (* (- v.m) 7.0)))))
+(assert (> (+ (- v.s) 1.0) 0.0))
+; sqrt(2)
+(declare-fun f.0 () Real)
+(assert (>= f.0 0.0))
+(assert (or (not (>= 2.0 0.0)) (= (* f.0 f.0) 2.0)))
+(define-fun t.0 () Real (* (- (* v.m (+ (* (/ 3.0 2.0) 2.0) (+ 1.0 (* v.m v.m))))) f.0))
+(declare-fun v.x () Real)
+(define-fun t.1 () Real (+ (* f.0 2.0) (- (* (+ (* (* (+ 1.0 (* v.m v.m)) v.s) 2.0) t.0) v.x))))
+(define-fun t.2 () Real (* 4.0 (* (+ 1.0 (* v.m v.m)) (+ 1.0 (* v.m v.m))) (* v.x v.x)))
+(define-fun t.3 () Real (* (* f.0 2.0) (* 8.0 (* (+ 1.0 (* v.m v.m)) (+ 1.0 (* v.m v.m))))))
+(define-fun t.4 () Real (* (+ (* (* (+ 1.0 (* v.m v.m)) v.s) 2.0) t.0) (+ (* (* (+ 1.0 (* v.m v.m)) v.s) 2.0) t.0)))
+(define-fun t.5 () Real (+ (* t.3 t.3) (- (* 4.0 (* (+ 1.0 (* v.m v.m)) (+ 1.0 (* v.m v.m))) t.4))))
+(define-fun t.6 () Real (+ (* v.x t.3) (- (+ (* (* (+ 1.0 (* v.m v.m)) v.s) 2.0) t.0))))
+(define-fun t.7 () Real (* 4.0 (* (+ 1.0 (* v.m v.m)) (+ 1.0 (* v.m v.m))) (* t.6 t.6)))
+(assert (not (and (distinct f.0 0.0) (distinct (* 8.0 (* (+ 1.0 (* v.m v.m)) (+ 1.0 (* v.m v.m)))) 0.0) (= (* (+ t.1 (* t.2 (* f.0 2.0))) (* t.3 t.3)) (* (+ t.5 t.7) (* f.0 2.0))))))
+(check-sat)

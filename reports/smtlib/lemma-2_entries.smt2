@@ -1,0 +1,23 @@
+; claim: q*high + (1 - q)*low == 0 and q*high^2 + (1 - q)*low^2 == 1
+; assume: 0 < q < 1
+; define: high = sqrt((1 - q)/q)
+; define: low = -sqrt(q/(1 - q))
+; The last assertions say that the claim is false or undefined, so unsat proves it.
+(set-logic QF_NRA)
+(declare-fun v.d () Real)
+(assert (>= (+ v.d (- 1.0)) 0.0))
+(declare-fun v.q () Real)
+(assert (> v.q 0.0))
+(assert (> (+ (- v.q) 1.0) 0.0))
+; sqrt((1 - q)/q)
+(declare-fun f.0 () Real)
+(assert (or (= v.q 0.0) (>= f.0 0.0)))
+(assert (or (= v.q 0.0) (or (not (ite (> v.q 0.0) (>= (+ 1.0 (- v.q)) (* 0.0 v.q)) (>= (* 0.0 v.q) (+ 1.0 (- v.q))))) (= (* (* f.0 f.0) v.q) (+ 1.0 (- v.q))))))
+; sqrt(q/(1 - q))
+(declare-fun f.1 () Real)
+(assert (or (= (+ 1.0 (- v.q)) 0.0) (>= f.1 0.0)))
+(assert (or (= (+ 1.0 (- v.q)) 0.0) (or (not (ite (> (+ 1.0 (- v.q)) 0.0) (>= v.q (* 0.0 (+ 1.0 (- v.q)))) (>= (* 0.0 (+ 1.0 (- v.q))) v.q))) (= (* (* f.1 f.1) (+ 1.0 (- v.q))) v.q))))
+(define-fun t.0 () Real (+ (* v.q (* f.0 f.0)) (* (+ 1.0 (- v.q)) (* (- f.1) (- f.1)))))
+(assert (not (and (or (and (distinct v.q 0.0) (ite (> v.q 0.0) (>= (+ 1.0 (- v.q)) (* 0.0 v.q)) (>= (* 0.0 v.q) (+ 1.0 (- v.q)))) (distinct (+ 1.0 (- v.q)) 0.0) (ite (> (+ 1.0 (- v.q)) 0.0) (>= v.q (* 0.0 (+ 1.0 (- v.q)))) (>= (* 0.0 (+ 1.0 (- v.q))) v.q)) (distinct v.q 0.0) (ite (> v.q 0.0) (>= (+ 1.0 (- v.q)) (* 0.0 v.q)) (>= (* 0.0 v.q) (+ 1.0 (- v.q)))) (distinct (+ 1.0 (- v.q)) 0.0) (ite (> (+ 1.0 (- v.q)) 0.0) (>= v.q (* 0.0 (+ 1.0 (- v.q)))) (>= (* 0.0 (+ 1.0 (- v.q))) v.q))) (and (distinct v.q 0.0) (ite (> v.q 0.0) (>= (+ 1.0 (- v.q)) (* 0.0 v.q)) (>= (* 0.0 v.q) (+ 1.0 (- v.q)))) (distinct (+ 1.0 (- v.q)) 0.0) (ite (> (+ 1.0 (- v.q)) 0.0) (>= v.q (* 0.0 (+ 1.0 (- v.q)))) (>= (* 0.0 (+ 1.0 (- v.q))) v.q)) (not (= (+ (* v.q f.0) (* (+ 1.0 (- v.q)) (- f.1))) 0.0))) (and (distinct v.q 0.0) (ite (> v.q 0.0) (>= (+ 1.0 (- v.q)) (* 0.0 v.q)) (>= (* 0.0 v.q) (+ 1.0 (- v.q)))) (distinct (+ 1.0 (- v.q)) 0.0) (ite (> (+ 1.0 (- v.q)) 0.0) (>= v.q (* 0.0 (+ 1.0 (- v.q)))) (>= (* 0.0 (+ 1.0 (- v.q))) v.q)) (not (= t.0 1.0)))) (and (= (+ (* v.q f.0) (* (+ 1.0 (- v.q)) (- f.1))) 0.0) (= t.0 1.0)))))
+(assert (>= v.d 1.0))
+(check-sat)

@@ -1,0 +1,24 @@
+; claim: Y_next - r^2 <= m^2*r^2 - 2*L*w*sigma + L
+; assume: 0 < m <= m_max
+; assume: s < s_max
+; assume: -1 <= sigma <= 1
+; define: m_max = s/3
+; define: s_max = 3/7
+; define: L = 1 + m^2
+; define: Y_next = L*(r^2 - 2*w*sigma + sigma^2)
+; The last assertions say that the claim is false or undefined, so unsat proves it.
+(set-logic QF_NRA)
+(declare-fun v.m () Real)
+(assert (> v.m 0.0))
+(declare-fun v.s () Real)
+(assert (ite (> 3.0 0.0) (>= (+ v.s (* (- v.m) 3.0)) (* 0.0 3.0)) (>= (* 0.0 3.0) (+ v.s (* (- v.m) 3.0)))))
+(assert (> (+ (- v.s) (/ 3.0 7.0)) 0.0))
+(declare-fun v.sigma () Real)
+(assert (>= (+ v.sigma 1.0) 0.0))
+(assert (>= (+ (- v.sigma) 1.0) 0.0))
+(declare-fun v.r () Real)
+(declare-fun v.w () Real)
+(define-fun t.0 () Real (+ (+ (* v.r v.r) (- (* 2.0 v.w v.sigma))) (* v.sigma v.sigma)))
+(define-fun t.1 () Real (+ (* (* v.m v.m) (* v.r v.r)) (- (* 2.0 (+ 1.0 (* v.m v.m)) v.w v.sigma))))
+(assert (not (<= (+ (* (+ 1.0 (* v.m v.m)) t.0) (- (* v.r v.r))) (+ t.1 (+ 1.0 (* v.m v.m))))))
+(check-sat)

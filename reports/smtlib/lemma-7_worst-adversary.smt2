@@ -1,0 +1,20 @@
+; claim: (1 - p)*w*sign(w) + p*w*sigma >= (1 - 2*p)*abs(w)
+; assume: 0 <= p < 1/2
+; assume: -1 <= sigma <= 1
+; The last assertions say that the claim is false or undefined, so unsat proves it.
+(set-logic QF_NRA)
+(declare-fun v.m () Real)
+(assert (> v.m 0.0))
+(declare-fun v.s () Real)
+(assert (ite (> 3.0 0.0) (>= (+ v.s (* (- v.m) 3.0)) (* 0.0 3.0)) (>= (* 0.0 3.0) (+ v.s (* (- v.m) 3.0)))))
+(assert (> (+ (- v.s) (/ 3.0 7.0)) 0.0))
+(declare-fun v.p () Real)
+(assert (>= v.p 0.0))
+(assert (> (+ (- v.p) (/ 1.0 2.0)) 0.0))
+(declare-fun v.sigma () Real)
+(assert (>= (+ v.sigma 1.0) 0.0))
+(assert (>= (+ (- v.sigma) 1.0) 0.0))
+(declare-fun v.w () Real)
+(define-fun t.0 () Real (* (+ 1.0 (- v.p)) v.w (ite (> v.w 0.0) 1.0 (ite (< v.w 0.0) (- 1.0) 0.0))))
+(assert (not (>= (+ t.0 (* v.p v.w v.sigma)) (* (+ 1.0 (- (* 2.0 v.p))) (ite (>= v.w 0.0) v.w (- v.w))))))
+(check-sat)
