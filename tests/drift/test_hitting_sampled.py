@@ -102,3 +102,16 @@ def test_the_reduced_chain_of_sgd_exp_agrees_with_its_simulator(model):
     assert reduced.method == "discretised kernel"
     assert holds(split.interval, reduced.probability)
     assert split.interval[1] < 2 * split.interval[0]
+
+
+@pytest.mark.parametrize("method", ["auto", "splitting"])
+@pytest.mark.parametrize("horizon", [0, 5, 10**12])
+def test_a_start_above_the_level_is_a_hit(method, horizon):
+    above = CHARTS.restarted(9.0)
+    found = hitting(above, 3, horizon, method=method, effort=10**5, curve=True)
+    assert found.probability == pytest.approx(1)
+    assert found.mean_time == (0 if method == "auto" else None)
+
+
+def test_no_hit_is_claimed_without_a_step():
+    assert not hitting(CHARTS, 3, 0, effort=10**5).probability

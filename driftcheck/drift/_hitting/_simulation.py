@@ -25,9 +25,9 @@ def by_simulation(
     process: Process, question: Question, sampling: Sampling, only_if_common: bool
 ) -> Answer:
     (b, horizon, _, levels), (seed, confidence, effort) = question, sampling
-    pilot_steps = min(effort // (24 * _PILOT_RUNS), 20 * horizon, 50_000)
+    pilot_steps = max(min(effort // (24 * _PILOT_RUNS), 20 * horizon, 50_000), 1)
     rng = stream(seed, "hitting", "pilot")
-    times, _ = _hitting_times(process, b, _PILOT_RUNS, max(pilot_steps, 1), effort, rng)
+    times, _ = _hitting_times(process, b, _PILOT_RUNS, pilot_steps, effort, rng)
     if only_if_common and np.mean(times <= horizon) < _COMMON:
         raise Unsettled("hits are too rare for plain simulation")
     # The number of runs is fixed before any of them is made, so the interval is exact.
@@ -36,7 +36,7 @@ def by_simulation(
     each = typical if to_the_end else min(typical, horizon)
     room = _MOST_NUMBERS // process.start(1, rng).size
     runs = max(int(min(effort / 2 / max(each, 1), _MOST_RUNS, room)), 2)
-    until = max(horizon, int(30 * typical)) if to_the_end else horizon
+    until = max(horizon, int(30 * typical), 1) if to_the_end else horizon
     until = min(until, int(100 * each) + 1)
     rng = stream(seed, "hitting", "runs")
     times, reached = _hitting_times(process, b, runs, until, 2 * effort, rng)
@@ -50,6 +50,8 @@ def by_simulation(
     answer = answer._replace(curve=_curve(process, levels, min(horizon, reached), effort, rng))
     if np.isinf(times).any() or runs < _FEWEST_FOR_MEAN:
         return answer._replace(mean_reason="too few runs could be followed until they hit")
+    if not times.any():  # every run started at b or above
+        return answer._replace(mean=Estimate.around(-math.inf))
     margin = special.stdtrit(runs - 1, (1 + confidence) / 2) * times.std(ddof=1) / math.sqrt(runs)
     return answer._replace(
         mean=Estimate.around(math.log(times.mean()), margin / times.mean()),

@@ -59,7 +59,9 @@ def by_splitting(process: Process, question: Question, sampling: Sampling) -> An
         else:
             steps = max(min(effort // (_ENSEMBLES * _STEADY_RUNS), _MOST_STEPS // 2), 1)
     room = _MOST_NUMBERS // (_ENSEMBLES * process.start(1, stream(seed, "size")).size)
-    runs = max(min(int(0.9 * effort / (_ENSEMBLES * steps)), _MOST_RUNS, room), _FEWEST_RUNS)
+    runs = max(
+        min(int(0.9 * effort / (_ENSEMBLES * max(steps, 1))), _MOST_RUNS, room), _FEWEST_RUNS
+    )
 
     for depth in _DEPTHS:
         shape = _PILOT_ENSEMBLES, max(runs // 2, _FEWEST_RUNS)
@@ -72,7 +74,7 @@ def by_splitting(process: Process, question: Question, sampling: Sampling) -> An
             f"no run reached b in {steps:,} steps, even with splitting: the highest Y was "
             f"{pilot.highest:.6g}"
         )
-    finest = max(_FINEST * rough / steps, 1e-300)
+    finest = max(_FINEST * rough / max(steps, 1), 1e-300)
     record = _run(process, b, steps, (_ENSEMBLES, runs), finest, levels, stream(seed, "splitting"))
 
     hit, rate = record.hit.sum(axis=0), _steady_rate(record)
