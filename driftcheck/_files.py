@@ -6,6 +6,7 @@ import codecs
 import hashlib
 import json
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -23,6 +24,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Western words have no four accented letters in a row; Cyrillic, Greek or Chinese ones look so.
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4}")
+# UTF-8 for Latin and Greek letters and for mathematical signs, in a file that mixes encodings.
+_UTF8_LETTER = re.compile(rb"[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\xbf]{2}")
+_LOOKALIKES = {
+    "\xa0\u202f": "a no-break space; retype it as a plain one",
+    "“”„‘’": "curly quotes; TOML needs straight ones",
+}
 
 
 def shipped(*parts: str) -> Path:
@@ -56,8 +65,15 @@ def read_text(path: str | os.PathLike[str], limit: int) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(raw) > limit:
         raise InputError(f"{path} is larger than the limit of {limit:,} bytes")
+    encoding = detect_encoding(raw + b"\n")
+    if encoding == "cp1252" and (odd := _NOT_WESTERN.search(raw) or _UTF8_LETTER.search(raw)):
+        line = raw.count(b"\n", 0, odd.start()) + 1
+        raise InputError(
+            f"{path} is not valid UTF-8, and line {line} does not look like Windows-1252 either. "
+            "Save the whole file as UTF-8."
+        )
     try:
-        text = raw.decode(detect_encoding(raw + b"\n"))
+        text = raw.decode(encoding)
     except UnicodeDecodeError as error:
         raise InputError(
             f"{path} is not text in UTF-8, UTF-16 or Windows-1252 (byte {error.start})"
@@ -71,9 +87,19 @@ def read_toml(path: str | os.PathLike[str], **options: Any) -> dict[str, Any]:
     try:
         return tomllib.loads(text, **options)
     except ValueError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        raise InputError(f"{path} is not valid TOML: {error}{_lookalike(text, error)}") from None
     except RecursionError:
         raise InputError(f"{path} is nested too deeply") from None
+
+
+def _lookalike(text: str, error: ValueError) -> str:
+    """Names what a word processor put at the place of a TOML error, since it looks right."""
+    place = re.search(r"at line (\d+), column (\d+)", str(error))
+    if not place:
+        return ""
+    found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+    hints = (hint for marks, hint in _LOOKALIKES.items() if found and found in marks)
+    return "".join(f". It has {hint}." for hint in hints)
 
 
 def read_json(path: str | os.PathLike[str]) -> dict[str, Any]:
