@@ -95,6 +95,11 @@ class Finding:
             values[optional] = values[optional] or None
         return _strict({name: value for name, value in values.items() if value is not None})
 
+    def _repr_html_(self) -> str:
+        from driftcheck.report import html
+
+        return html.render_finding(self)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Result:

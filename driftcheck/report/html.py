@@ -8,11 +8,11 @@ from functools import cache
 from html import unescape
 from xml.etree.ElementTree import Element
 
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from jinja2 import Environment, PackageLoader, StrictUndefined
 from latex2mathml.converter import convert_to_element
 from markupsafe import Markup, escape
 
-from driftcheck.findings import Result, Verdict
+from driftcheck.findings import Finding, Result, Verdict
 from driftcheck.report import text
 from driftcheck.report.document import Cell, Document, Math, Text
 
@@ -23,13 +23,18 @@ def render(
     def picture(name: str) -> str:
         return "data:image/svg+xml;base64," + b64encode(pictures[f"plots/{name}.svg"]).decode()
 
-    return _template().render(
+    page = _environment().get_template("report.html")
+    return page.render(
         document=document, embedded=embedded, picture=picture, provenance=text.provenance(result)
     )
 
 
+def render_finding(finding: Finding) -> str:
+    return _environment().get_template("card.html").render(finding=finding)
+
+
 @cache
-def _template() -> Template:
+def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("driftcheck.report"),
         autoescape=True,
@@ -45,7 +50,7 @@ def _template() -> Template:
         caption=text.caption,
         numeric_columns=text.numeric_columns,
     )
-    return environment.get_template("report.html")
+    return environment
 
 
 def _inline(content: Cell | Text) -> Markup:
@@ -63,6 +68,7 @@ def _typeset(latex: str, fallback: str) -> Markup:
         formula = convert_to_element(latex)
     except Exception:  # the converter's errors share no base class
         return Markup("<code>{}</code>").format(text.plain(fallback))
+    _tighten(formula)
     # Chromium never breaks a <math> element, so a long formula is cut before its relations.
     pieces: list[list[Element]] = [[]]
     for child in formula[0]:
@@ -75,6 +81,21 @@ def _typeset(latex: str, fallback: str) -> Markup:
             for piece in pieces
         )
     )
+
+
+def _tighten(formula: Element) -> None:
+    """Space as TeX does. Chromium pads function names, slashes and brackets that may stretch."""
+    for row in formula.iter():
+        operators = row.findall("mo")
+        flat = operators and row.find(".//mfrac") is None
+        for operator in operators:
+            symbol = unescape(operator.text or "")
+            if symbol.isalpha() and len(symbol) > 1:
+                operator.tag = "mi"
+            elif symbol == "/":
+                operator.attrib.update(lspace="0", rspace="0")
+            elif flat and operator.get("fence"):
+                operator.set("stretchy", "false")
 
 
 def _markup(element: Element) -> Markup:

@@ -86,6 +86,13 @@ def test_a_notebook_gets_a_fragment(result):
     assert "body" not in found
 
 
+def test_a_notebook_shows_one_finding_as_a_card(result):
+    finding = result.findings[0]
+    card = finding._repr_html_()
+    assert f'class="finding {finding.verdict}"' in card
+    assert not {"script", "body", "h1"} & set(tags(card))
+
+
 def test_json_is_strict(result):
     saved = json.loads(result.to_json(), parse_constant=pytest.fail)
     assert saved["schema"] == 1
