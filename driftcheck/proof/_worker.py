@@ -95,6 +95,7 @@ def _start() -> subprocess.Popen[bytes]:
 def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     sys.setrecursionlimit(5000)
+    sys.set_int_max_str_digits(0)  # z3 reads numbers as text; the timers bound the cost
     from driftcheck.proof import _jobs
 
     answers, nowhere = os.fdopen(os.dup(1), "wb"), os.open(os.devnull, os.O_WRONLY)

@@ -12,7 +12,7 @@ import pytest
 from driftcheck import InputError, Verdict
 from driftcheck.formula import Formula, from_sympy, parse, parse_condition, symbol
 from driftcheck.proof import prove
-from driftcheck.proof._engine import rewriting
+from driftcheck.proof._engine import rewriting, waves
 from driftcheck.proof._engine.decide import region_of
 from driftcheck.proof._engine.plans import Goal
 from driftcheck.proof._engine.prover import OutOfTime, Prover
@@ -129,6 +129,20 @@ def test_the_rules_alone_do_prove_a_true_claim(monkeypatch):
     assert proves_unguided("x*log(x) >= x - 1", ["x > 0"], monkeypatch, seconds=10)
 
 
+@pytest.mark.parametrize("function", ["sin", "cos"])
+@pytest.mark.parametrize("angle", ["3*x", "y/2 - 2*x", "x - 17*pi/12", "2*x*y + 1"])
+def test_the_addition_formulas_agree_with_sympy(function, angle):
+    wave = parse(f"{function}({angle})")
+    expanded = from_sympy(wave.expr.expand(trig=True)).text
+    assert waves.vanishes(parse(f"{wave.text} - ({expanded})").tree)
+    assert not waves.vanishes(parse(f"{wave.text} + ({expanded})").tree)
+
+
+@pytest.mark.parametrize("text", ["sin(x) - sqrt(1 - cos(x)^2)", "sqrt(sin(x)^2) - sin(x)"])
+def test_a_sine_is_not_taken_for_a_root(text):
+    assert not waves.vanishes(parse(text).tree)
+
+
 @pytest.mark.parametrize("function", ["exp", "log"])
 @pytest.mark.parametrize("side", [1, -1])
 def test_each_rational_bound_follows_from_the_sign_of_a_slope(function, side):
@@ -187,6 +201,11 @@ def test_a_claim_that_is_undefined_somewhere_is_not_proved(claim, assume):
         ("exp(pi*sqrt(163)) >= 262537412640768744", (), ()),
         ("sign(x)*x > 0", (), ()),
         ("floor(x) < x", (), ()),
+        # erf(30) < 1 < cosh(1e-200), by less than a numerical evaluation sees.
+        ("sin(x)^2 + cos(x)^2 <= floor(erf(30))", (), ()),
+        ("sin(x)^2 + cos(x)^2 == ceil(cosh(1e-200))", (), ()),
+        # The root is +pi^33, and the factor hides the difference from the first balls.
+        ("1 + sqrt((-pi)^(33*sqrt(2)^2))*exp(-2000) == 1 - pi^33*exp(-2000)", (), ()),
     ],
 )
 def test_traps_are_refuted(claim, assume, integer):
@@ -208,6 +227,10 @@ def test_traps_are_refuted(claim, assume, integer):
         ("x == sqrt(2)", ["x^2 == 2", "x > 0"], ()),
         ("cosh(x)^2 - sinh(x)^2 == 1", (), ()),
         ("sin(2*x) == 2*sin(x)*cos(x)", (), ()),
+        ("sqrt(2)*sin(x + 9*pi/4) == sin(x) + cos(x)", (), ()),
+        ("sin(x) - sin(y) == 2*cos((x + y)/2)*sin((x - y)/2)", (), ()),
+        ("(-pi)^(3*sqrt(2)^2) == pi^6", (), ()),
+        ("exp(x) > -10^4000*10^4000", (), ()),
         ("log(6) == log(2) + log(3)", (), ()),
     ],
 )

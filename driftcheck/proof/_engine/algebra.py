@@ -72,6 +72,10 @@ class Algebra:
             self._factors[node] = number, factors
         return self._factors[node]
 
+    def summands(self, node: Node) -> list[tuple[Fraction, Node]]:
+        """Numbers and terms whose products add up to the term."""
+        return _Ring(self._prepare(node)).summands()
+
     def _prepare(self, node: Node) -> Node:
         if node not in self._prepared:
             self._prepared[node] = self._rewrite(node)
@@ -105,7 +109,7 @@ class Algebra:
 
     def _exp(self, inner: Node) -> Node:
         parts = []
-        for number, rest in _Ring(self._prepare(inner)).summands():
+        for number, rest in self.summands(inner):
             if rest.op == "log" and is_modest(number):
                 parts.append(self._power(rest.args[0], number))
             else:
@@ -210,7 +214,8 @@ def _is_leaf(node: Node) -> bool:
     return not whole_power and node.op not in ("number", "+", "*", "/", "neg")
 
 
-def _gcd(numbers: Iterable[Fraction]) -> Fraction:
+def common_unit(numbers: Iterable[Fraction]) -> Fraction:
+    """The largest number of which each of these is a whole multiple."""
     tops, bottoms = zip(*(number.as_integer_ratio() for number in numbers), strict=True)
     return Fraction(math.gcd(*tops), math.lcm(*bottoms))
 
@@ -233,7 +238,7 @@ class _Ring:
                 waiting += [] if _is_leaf(base) else [base]
         uses: dict[Node, tuple[tuple[Node, Fraction], int]] = {}
         for base, leaves in by_base.items():
-            shared = _gcd([*leaves.values(), *([] if base.op == "exp" else [Fraction(1)])])
+            shared = common_unit([*leaves.values(), *([] if base.op == "exp" else [Fraction(1)])])
             together = max(map(abs, leaves.values())) / shared <= _MAX_DEGREE
             for leaf, exponent in leaves.items():
                 unit = shared if together else abs(exponent)

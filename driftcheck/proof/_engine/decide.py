@@ -102,7 +102,7 @@ class Decision:
             exact = not self._problem.claim.names and truth(self._problem.claim, {}) is Truth.TRUE
             return self._proof(Step("exact evaluation" if exact else "z3", ""), script)
         goal = Goal(self._region, Node("and", *self._needs, self._problem.claim))
-        if step := self._ask_sympy() or self._prover.show(goal, 0, 0):
+        if step := self._prover.show(goal, 0, 0):
             return self._proof(step)
         hunted = -1
         for depth, effort in ROUNDS:
@@ -159,22 +159,6 @@ class Decision:
                 return answer.script
             if answer.status == "sat":
                 self._report(self._search.first([answer.model]))
-        return None
-
-    def _ask_sympy(self) -> Step | None:
-        """Identities beyond exp, log and roots, such as those of sin and cos."""
-        claim = self._problem.claim
-        if claim.op not in ("==", "<=", ">=") or not {"sin", "cos"} & {p.op for p in claim.walk()}:
-            return None
-        difference = standard(claim).args[0]
-        if self._region.samples.sign(difference) != 0:
-            return None
-        import sympy
-
-        with suppress(InputError):
-            if sympy.expand(Formula("", difference).expr.rewrite(sympy.exp)).cancel() == 0:
-                defined = self._prover.show(Goal(self._region, Node("and", *self._needs)), 2, 0)
-                return defined and Step("sympy", "the two sides are identical", (defined,))
         return None
 
     def _check_assumptions(self) -> None:

@@ -161,6 +161,8 @@ class _Evaluator:
             case (("if" | "min" | "max" | "abs"), _):
                 return self._resolved(self._branch(node))
             case "^", (base, power) if not isinstance(self.value(power), Fraction):
+                if self.sign(base) < 0:  # it has no logarithm, and the exponent is whole
+                    return Node("^", self._resolved(base), Node.number(self._floor(power)))
                 return Node(
                     "exp", Node("*", self._resolved(power), Node("log", self._resolved(base)))
                 )

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from driftcheck.errors import InputError
 from driftcheck.formula import Node
-from driftcheck.proof._engine import calculus, cases, rewriting
+from driftcheck.proof._engine import calculus, cases, rewriting, waves
 from driftcheck.proof._engine.algebra import TooLarge
 from driftcheck.proof._engine.boxes import LONG, cover
 from driftcheck.proof._engine.exact import Truth, truth
@@ -190,6 +190,7 @@ def _plans(goal: Goal) -> list[tuple[float, Iterator[Plan]]]:
     smooth = goal.condition.op in (">", ">=") and is_plain(goal.left)
     bounded = goal.region.is_bounded
     makers: list[tuple[bool, float, Callable[[Goal], Iterator[Plan]]]] = [
+        (comparison, 0, waves.expand_angles),
         (True, 0, cases.use_equations),
         (True, 0, partial(cases.enumerate_integer, most=_FEW_VALUES)),
         (comparison, 0, cases.split_pieces),
