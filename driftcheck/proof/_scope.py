@@ -7,7 +7,8 @@ from functools import cached_property, lru_cache
 
 from driftcheck.errors import InputError, suggestion
 from driftcheck.formula import Formula, Node, parse, parse_condition
-from driftcheck.proof._engine.problem import Problem
+from driftcheck.proof._engine.exact import Truth, truth
+from driftcheck.proof._engine.problem import Problem, is_real
 from driftcheck.proof._format import Claim, Source, located
 
 MAX_NESTED_DEFINITIONS = 200
@@ -88,6 +89,8 @@ class Scope:
             point[name] = self.number(text)
             if point[name].names:
                 raise InputError(f"{name} must be given a number; got {text!r}")
+            if truth(is_real(point[name]), {}) is Truth.UNDEFINED:
+                raise InputError(f"{name} must be given a real number; got {text!r}")
         return point
 
     def relevant(self, problem: Problem) -> tuple[frozenset[str], list[str]]:

@@ -231,11 +231,20 @@ def test_traps_are_refuted(claim, assume, integer):
         ("sin(x) - sin(y) == 2*cos((x + y)/2)*sin((x - y)/2)", (), ()),
         ("(-pi)^(3*sqrt(2)^2) == pi^6", (), ()),
         ("exp(x) > -10^4000*10^4000", (), ()),
+        # The zeros of these are at x = sqrt(-1), which is no witness.
+        ("log(x^2 + exp(y) - y^2) >= 0", "y >= 0", ()),
+        ("x^2/(x^2 + 2^n - n) <= 1", "n >= 1", "n"),
         ("log(6) == log(2) + log(3)", (), ()),
     ],
 )
 def test_their_true_neighbours_are_proved(claim, assume, integer):
     assert prove(claim, assume=assume, integer=integer)["claim"].verdict is Verdict.PROVED
+
+
+@pytest.mark.parametrize("value", ["1/0", "sqrt(-1)", "log(1 - sqrt(2))"])
+def test_a_witness_with_no_real_value_is_bad_input(value, claims):
+    with pytest.raises(InputError, match="witness: x must be given a real number"):
+        claims(f'[[claim]]\nclaim = "x^2 >= 0"\nwitness = {{ x = "{value}" }}')
 
 
 @pytest.mark.parametrize(

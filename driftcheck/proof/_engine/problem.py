@@ -11,6 +11,12 @@ from driftcheck.formula import Formula, Node
 from driftcheck.proof._engine.exact import Point, Truth, truth
 
 
+def is_real(constant: Node) -> Node:
+    """A condition that is true if the constant has a value, and otherwise undefined."""
+    zero = Node.number(0)
+    return Node("==", Node("*", zero, constant), zero)
+
+
 @dataclass(frozen=True)
 class Problem:
     """A claim and its assumptions, with definitions written out. `hint` is a point to try.
@@ -39,9 +45,10 @@ class Problem:
         )
 
     def admits(self, point: Point) -> bool:
-        """Whether the point surely meets the assumptions, as they were written."""
+        """Whether the point surely is real and meets the assumptions, as they were written."""
         wholes = (Node("name", value=name) for name in self.integers & self.names)
-        tests = [each.tree for each in self.assumptions]
+        tests = [is_real(value) for value in point.values() if value.rational is None]
+        tests += [each.tree for each in self.assumptions]
         tests += [Node("==", Node("floor", name), name) for name in wholes]
         return self.names <= point.keys() and truth(Node("and", *tests), point) is Truth.TRUE
 
