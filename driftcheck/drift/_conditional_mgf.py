@@ -9,15 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from driftcheck.drift._dynamics import Dynamics
-from driftcheck.drift._laws import NamedLaw
+from driftcheck.drift._poles import Pole, find_pole
 from driftcheck.drift._process import Floats, StepError
 from driftcheck.drift._quadrature import Rule, TooCostly, outcomes
-from driftcheck.drift._standard_laws import StandardLaw
 
 _LIMIT = 600_000
 _ORDERS = (7, 5)
 _RIM = 1e5  # outcomes within this factor of the cutoff show whether the integrand has died out
-_FAR, _FARTHER = 1e30, 1e60
+_UNSETTLED = 0.01  # rules this far apart have met a singularity, and their gap is no error limit
 
 
 class _Terms(NamedTuple):
@@ -35,10 +34,10 @@ class ConditionalMgf:
         self._rules: dict[float, list[_Terms] | None] = {}
 
     def __call__(self, eta: float) -> tuple[float, float] | None:
-        if self._pole is None:
-            return None
-        if eta >= self._pole * (1 - 1e-12):
+        if eta >= self._pole.eta * (1 - 1e-12):
             return math.inf, 0.0
+        if not self._pole.complete:
+            return None
         for cutoff in (1e-30, 1e-290) if len(self._dynamics.noises) > 1 else (1e-290,):
             if cutoff not in self._rules:
                 self._rules[cutoff] = self._build(cutoff)
@@ -46,9 +45,10 @@ class ConditionalMgf:
             if rules is None:
                 break
             sums = [_log_mean_exp(terms, eta) for terms in rules]
-            (value, rounding, rim), other = sums[0], sums[-1][0]
+            (value, size, rim), other = sums[0], sums[-1][0]
             if rim < 1e-12:
-                return value, abs(value - other) + rounding + rim * 100
+                error = abs(value - other) + 1e-14 * size
+                return (value, error + rim * 100) if error <= _UNSETTLED * size else None
         return None
 
     def _build(self, cutoff: float) -> list[_Terms] | None:
@@ -81,64 +81,23 @@ class ConditionalMgf:
             )
 
     @cached_property
-    def _pole(self) -> float | None:
-        """The eta from which the step outgrows some noise's tail; None if that cannot be told.
-
-        No rule reaches far enough to see this, so growth and decay are compared at 1e60.
-        """
-        dynamics, pole = self._dynamics, math.inf
-        if all(noise.law.tails == ("bounded", "bounded") for noise in dynamics.noises):
-            return pole
-        # Tiny chances of a discrete noise may switch a tail on; continuous ones need few points.
-        rule = Rule(cutoff=1e-40, order=1, width=2.0, limit=_LIMIT)
-        try:
-            inputs = outcomes(dynamics, np.array([self._y]), self._k, rule).inputs
-        except TooCostly:
-            return None
-        for place, noise in enumerate(dynamics.noises):
-            if not isinstance(noise.law, NamedLaw):
-                continue
-            law = StandardLaw(noise.law.family, dynamics.arguments(place, inputs))
-            feeds = any(noise.name in other.law.names for other in dynamics.noises)
-            for sign, tail in zip((-1, 1), noise.law.tails, strict=True):
-                if tail != "bounded" and feeds:
-                    return None
-                if tail != "bounded":
-                    pole = min(pole, self._pole_of_tail(inputs.copy(), place, law, sign))
-        return pole
-
-    def _pole_of_tail(self, inputs: Floats, place: int, law: StandardLaw, sign: int) -> float:
-        values = []
-        with np.errstate(all="ignore"):
-            for x in (_FAR, _FARTHER):
-                inputs[2 + place] = law.shifted(sign * x)
-                values.append(self._dynamics.step(inputs))
-            growth = np.where(values[1] == np.inf, np.inf, values[1] - values[0])
-            decay = -law.log_density(sign * _FARTHER) - math.log(_FARTHER)
-            growing = (growth > 0) & (values[1] > 2 * np.abs(values[0])) | (growth == np.inf)
-            if not growing.any():
-                return math.inf
-            if self._dynamics.noises[place].law.tails[sign > 0] == "heavy" and np.any(
-                growth > _FARTHER / 1e20
-            ):
-                return 0.0
-            pole = float(np.nan_to_num(decay / growth, posinf=np.inf)[growing].min())
-        return pole if pole > 1e-20 else 0.0
+    def _pole(self) -> Pole:
+        return find_pole(self._dynamics, self._y, self._k, _LIMIT)
 
 
 def _log_mean_exp(terms: _Terms, eta: float) -> tuple[float, float, float]:
-    """The log MGF, its rounding error, and the share that the outermost outcomes have in it."""
+    """The log MGF, the size of its terms, and the share that the outermost outcomes have in it."""
     exponent = eta * terms.increment
     if exponent.max() < 600:
         parts = terms.weight * np.expm1(exponent)
         excess = float(parts.sum())
         if excess > -0.5:
             rim = float(np.maximum(parts[terms.rim], 0).sum())
-            rounding = 1e-14 * float(np.abs(parts).sum())
-            return math.log1p(excess), rounding / (1 + excess), rim / (1 + excess)
+            size = float(np.abs(parts).sum())
+            return math.log1p(excess), size / (1 + excess), rim / (1 + excess)
     exponent += np.log(terms.weight)
     top = float(exponent.max())
     parts = np.exp(exponent - top)
     total = float(parts.sum())
     value = top + math.log(total)
-    return value, 1e-14 * (1 + abs(value)), float(parts[terms.rim].sum()) / total
+    return value, 1 + abs(value), float(parts[terms.rim].sum()) / total

@@ -70,6 +70,8 @@ class StandardLaw:
 
     def _quantile(self, score: Floats) -> Floats:
         x, tail = np.empty(len(score)), special.ndtr(-np.abs(score))
+        if self._name == "beta":
+            return _beta_quantile(*np.broadcast_arrays(tail, score > 0, *self._shapes))
         for side, invert in ((score <= 0, self._scipy.ppf), (score > 0, self._scipy.isf)):
             x[side] = invert(tail[side], *self.take(np.flatnonzero(side))._shapes)
         if self._name == "t":
@@ -77,8 +79,6 @@ class StandardLaw:
             df = self._shapes[0]
             power = np.sqrt(df) * (tail * df * special.beta(df / 2, 0.5)) ** (-1 / df)
             return np.sign(score) * np.where(power > 1e9 * df, power, np.abs(x))
-        if self._name == "beta":
-            return np.where(np.isnan(x), score > 0, x)
         return x
 
     def score(self, x: Floats) -> Floats:
@@ -93,10 +93,18 @@ class StandardLaw:
     def mass(self, x: Floats) -> Floats:
         return self._scipy.pmf(x, *self._shapes)
 
-    def log_density(self, x: float) -> Floats:
+    def at_depth(self, depth: Floats) -> Floats:
+        """An X whose log density is near -depth; for a heavy tail, one as large as `depth`."""
+        if self._name == "weibull_min":
+            return depth ** (1 / np.maximum(self._shapes[0], 1))
+        return np.sqrt(2 * depth) if self._name == "norm" else depth
+
+    def log_density(self, x: Floats) -> Floats:
         """Of X, far out in a tail, where scipy's logarithm of the density may underflow."""
-        if self._name in ("laplace", "logistic"):
-            return np.array(-abs(x))
+        if self._name in ("expon", "laplace", "logistic"):
+            return -np.abs(x)
+        if self._name == "norm":
+            return -(x**2) / 2
         law = self._scipy
         return (law.logpmf if hasattr(law, "logpmf") else law.logpdf)(x, *self._shapes)
 
@@ -118,3 +126,17 @@ class StandardLaw:
             ends.append(end)
         whole = bool(np.all((ends[0] == low) & (ends[1] == high)) and np.all(high - low <= 100))
         return ends[0], ends[1], whole
+
+
+def _beta_quantile(tail: Floats, upper: np.ndarray, a: Floats, b: Floats) -> Floats:
+    """Next to an end by its series, since scipy's root finder gives up there, or goes astray."""
+    near, far = np.where(upper, b, a), np.where(upper, a, b)
+    leading = np.exp((np.log(tail * near) + special.betaln(a, b)) / near)
+    distance = leading * (1 + leading * (far - 1) / (near + 1))
+    x, inner = np.where(upper, 1 - distance, distance), leading * (1 + far) > 1e-8
+    for side, invert in (
+        (inner & ~upper, special.betaincinv),
+        (inner & upper, special.betainccinv),
+    ):
+        x[side] = invert(a[side], b[side], tail[side])
+    return np.where(np.isnan(x), upper, x)

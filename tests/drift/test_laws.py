@@ -10,6 +10,7 @@ from scipy import stats
 from driftcheck.drift import formula_process
 from driftcheck.drift._families import FAMILIES
 from driftcheck.drift._quadrature import Rule, outcomes
+from driftcheck.drift._standard_laws import StandardLaw
 from driftcheck.errors import InputError
 
 LAWS = {
@@ -84,6 +85,48 @@ def test_a_heavy_tail_that_is_clipped_does_no_harm():
     known = stats.t(3).expect(lambda x: np.exp(np.clip(x, -1, 1)))
     clipped = noise("student_t(3)", "y + max(min(x, 1), -1)")
     assert clipped.log_mgf(ORIGIN, 0, 1)[0] == pytest.approx(math.log(known), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("term", "laws", "pole"),
+    [
+        ("x*z", ["exponential(1)", "exponential(1)"], 0),
+        ("x*z", ["normal(0, 1)", "exponential(1)"], 0),
+        ("x*z", ["poisson(1)", "poisson(1)"], 0),
+        ("x*z*w", ["normal(0, 1)"] * 3, 0),
+        ("z", ["poisson(1)", "normal(0, x)"], 0),
+        ("x^1.02", ["exponential(1)"], 0),
+        ("exp(x/100)", ["normal(0, 1)"], 0),
+        ("log(1 + exp(x))", ["student_t(5)"], 0),
+        ("x*z", ["normal(0, 1)", "normal(0, 1)"], 1),
+        ("(x + z)^2", ["normal(0, 1)", "normal(0, 1)"], 1 / 4),
+        ("min(x, z)", ["pareto(2, 1)", "exponential(1)"], 1),
+    ],
+)
+def test_where_the_mgf_of_several_or_bent_noises_turns_infinite(term, laws, pole):
+    noises = [f"{name} ~ {law}" for name, law in zip("xzw", laws, strict=False)]
+    process = formula_process(f"y + {term}", noises)
+    assert process.log_mgf(ORIGIN, 0, pole + 1e-6)[0] == math.inf
+    assert not pole or process.log_mgf(ORIGIN, 0, pole / 10)[0] < 1
+
+
+def test_an_overflow_inside_the_step_is_no_heavy_tail():
+    softplus = noise("normal(0, 1)", "log(1 + exp(y + x))")
+    assert softplus.log_mgf(ORIGIN, 0, 1)[0] == pytest.approx(math.log(1 + math.exp(1 / 2)))
+
+
+def test_a_ratio_of_normals_gets_no_finite_mgf():
+    cauchy = formula_process("y + x/z", ["x ~ normal(0, 1)", "z ~ normal(0, 1)"])
+    assert cauchy.log_mgf(ORIGIN, 0, 0.01) is None
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("a", "b"), [(0.5, 2), (1.01, 0.9)])
+def test_beta_quantiles_next_to_an_end(a, b):
+    score = -np.arange(0, 20, 0.25)
+    x = StandardLaw(FAMILIES["beta"], [a, b]).at_score(score)
+    assert stats.beta.cdf(x, a, b) == pytest.approx(stats.norm.cdf(score), rel=1e-9, abs=0)
+    assert StandardLaw(FAMILIES["beta"], [b, a]).at_score(-score) == pytest.approx(1 - x)
 
 
 def test_other_spellings():
