@@ -69,6 +69,15 @@ class _Solver:
         for noise in noises:
             if not noise.law.names & {each.name for each in noises} and noise.law.atoms():
                 return self._sum(step, noise, noises, drawn)
+        for node in sp.preorder_traversal(step):
+            if isinstance(node, sp.Piecewise) and node.has(*symbols):
+                (then, test), *others = node.args
+                if not test.has(*symbols):  # the state alone picks the branch
+                    taken, passed = (
+                        self.expect(step.xreplace({node: branch}), noises, drawn)
+                        for branch in (then, sp.Piecewise(*others))
+                    )
+                    return sp.Piecewise((taken, test), (passed, True))
         if not independent:
             raise NoClosedForm("a law depends on a noise with infinitely many values")
         if any(noise.law.discrete for noise in noises):

@@ -95,6 +95,8 @@ def test_the_first_step_counts():
         ("max(y + x, 0)", ["x ~ laplace(-1, 1)"], True),
         ("max(y + x - 2*z, 0)", ["x ~ normal(0, 1)", "z ~ normal(1, 1)"], True),
         ("y*c + x", ["c ~ choice([0, 1/2])", "x ~ binomial(4, 1/3)"], True),
+        ("if(y < 1, x, if(y < 3, 2*x, max(y + x - 7, 0)))", ["x ~ exponential(2)"], True),
+        ("if(y == 0, x, max(y + x - 3, 0))", ["x ~ poisson(2)"], True),
         ("max(y + x - z, 0)", ["x ~ poisson(1)", "z ~ poisson(2)"], False),
         ("max(y + x - 3, 1/2)", ["x ~ gamma(1.5, 1)"], False),
     ],
