@@ -18,6 +18,7 @@ from driftcheck.drift._laws import Noise, parse_noise
 from driftcheck.drift._process import OVERFLOWING, Floats, Process, States, StepError, Steps
 from driftcheck.drift._reach import Reach, variable_denominators
 from driftcheck.errors import InputError
+from driftcheck.findings import Verdict
 from driftcheck.formula import Formula, parse, symbol
 
 MAX_NOISES = 32
@@ -134,6 +135,26 @@ class FormulaProcess(Process):
             -sp.oo if math.isinf(low) else sp.Rational(low),
             sp.oo if math.isinf(high) else sp.Rational(high),
         )
+
+    def stays_below(self, level: float) -> bool:
+        """Whether Y is surely below `level` for ever, though it may come ever closer."""
+        if self.ceiling != level or self.lattice:
+            return self.ceiling < level
+        from driftcheck.proof import prove
+
+        low, high = self.bounds
+        ranges = [(self.y, low, sp.oo), (self.k, sp.S.Zero, sp.oo)]
+        ranges += [(noise.symbol, *noise.law.support) for noise in self.noises]
+        assumptions = [self.y < high]
+        for variable, least, most in ranges:
+            assumptions += [] if least.is_infinite else [variable >= least]
+            assumptions += [] if most.is_infinite else [variable <= most]
+        try:
+            claim = sp.Lt(self.expression, high, evaluate=False)
+            decided = prove(claim, assume=assumptions, timeout=2.0).findings[0]
+        except InputError:
+            return False
+        return decided.verdict is Verdict.PROVED and bool(self.initial < high)
 
     def cannot_reach(self, level: float, horizon: int) -> bool:
         """Whether Y surely stays below `level`: for ever, or over a short horizon."""

@@ -206,3 +206,10 @@ def test_an_undefined_step_at_a_reachable_state_is_named():
 def test_bad_questions(options, message):
     with pytest.raises(InputError, match=message):
         hitting(gaussian("y + x"), **{"b": 3, "horizon": 10, **options})
+
+
+def test_a_level_that_is_only_approached_is_never_hit():
+    # Y_k <= 2 - 2^(1 - k), though floats round that to 2.
+    found = hitting(formula_process("y/2 + x", "x ~ bernoulli(0.9)"), 2, 500)
+    assert (found.probability, found.log10_mean_time) == (0, math.inf)
+    assert not formula_process("min(y/2 + x, 1)", "x ~ uniform(0, 1)").stays_below(1)

@@ -150,8 +150,8 @@ def _without_computing(process: FormulaProcess, b: float, horizon: int) -> Answe
     never = Estimate.around(-math.inf)
     if float(process.initial) >= b:
         return Answer(Estimate.around(0.0), "exact", never)
-    if process.ceiling < b:
-        reason = f"it is infinite: Y never exceeds {process.ceiling:.6g}"
+    if process.stays_below(b):
+        reason = f"it is infinite: Y stays below b, and never exceeds {process.ceiling:.6g}"
         return Answer(never, "exact", Estimate.around(math.inf), reason)
     if process.cannot_reach(b, horizon):
         return Answer(never, "exact", None, "it is not computed when b is out of reach in time")
