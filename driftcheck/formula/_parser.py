@@ -94,6 +94,8 @@ class _Parser:
         if token := self.take(kind):
             return token
         found = self.next
+        if found.text == "in":
+            raise self.error("write a range as comparisons, as in 0 <= x <= 1")
         if kind != "(" and found.kind in ("name", "number", "(", "√") and self.index:
             raise self.error("an operator is missing here. Write a product with *, as in 2*x")
         shown = "the end" if found.kind == "end" else repr(found.text)

@@ -61,6 +61,7 @@ def test_the_caret_is_under_the_place():
     [
         ("", "empty"),
         ("x + 1", "expected a comparison"),
+        ("x in [0, 1]", "write a range as comparisons"),
         ("2x > 0", "Write a product with"),
         ("sqr(x) > 0", "Did you mean 'sqrt'"),
         ("log(x, 2) > 0", "one argument"),
