@@ -14,6 +14,7 @@ from driftcheck.proof._format import Claim, Source, located
 MAX_NESTED_DEFINITIONS = 200
 MAX_VARIABLES = 200
 _EULER = Node("exp", Node.number(1))
+_SIZE_OF_E = Node("abs", Node("name", value="e"))
 
 _number = lru_cache(maxsize=16384)(parse)
 _condition = lru_cache(maxsize=16384)(parse_condition)
@@ -124,11 +125,12 @@ class Scope:
 
     @cached_property
     def _e_is_constant(self) -> bool:
-        """e is exp(1) unless it is declared, defined, or compared with a number, as in e > 0."""
+        """e is exp(1) unless it is declared, defined, or limited, as in e > 0 or abs(e) < d."""
         if "e" in self._declared or "e" in self._definitions:
             return False
         trees = (_condition(text).tree for text in (*self._inherited, *self._claim.assume))
-        return not any(p.is_condition and p.names == {"e"} for tree in trees for p in tree.walk())
+        parts = (part for tree in trees for part in tree.walk() if part.names == {"e"})
+        return not any(part.is_condition or part == _SIZE_OF_E for part in parts)
 
     def _definition(self, name: str, trail: tuple[str, ...]) -> Node:
         if name not in self._expanded:

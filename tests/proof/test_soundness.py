@@ -1,5 +1,7 @@
 """A wrong "proved" is the worst fault, so these tests try hard to get one."""
 
+import itertools
+import math
 import os
 import random
 import time
@@ -17,6 +19,7 @@ from driftcheck.proof._engine.decide import region_of
 from driftcheck.proof._engine.plans import Goal
 from driftcheck.proof._engine.prover import OutOfTime, Prover
 from driftcheck.proof._engine.region import Region
+from driftcheck.proof._engine.sampling import simplest
 
 # DRIFTCHECK_FUZZ=60,1000 tries the seeds in that range.
 SEEDS = range(*map(int, os.environ.get("DRIFTCHECK_FUZZ", "0,60").split(",")))
@@ -125,6 +128,31 @@ def test_the_rules_alone_never_prove_a_false_claim(seed, reference, monkeypatch)
         )
 
 
+@pytest.mark.parametrize(
+    ("claim", "assume", "point"),
+    [
+        ("x <= 3", ["x > 0", "x <= log(x) + 2"], "3.1"),
+        ("x < 1", ["x > 0", "x <= log(x) + 1"], "1"),
+        ("x^(1/5)*log(x) + x^(1/7)*log(x) >= -4.2", ["x > 0"], "1/400"),
+        ("1 - cos(x) > 2*x^2/pi^2", ["0 < x <= pi"], "pi"),
+    ],
+)
+def test_the_rules_alone_do_not_prove_a_claim_that_barely_fails(
+    claim, assume, point, reference, monkeypatch
+):
+    at = {"x": reference.value(parse(point).tree, {})}
+    assert all(reference.holds(parse_condition(each).tree, at) for each in assume)
+    assert not reference.holds(parse_condition(claim).tree, at, False)
+    assert not proves_unguided(claim, assume, monkeypatch)
+
+
+def test_simplest_agrees_with_a_search_by_denominator():
+    ends = sorted({Fraction(n, d) for n in range(1, 12) for d in (1, 3, 7, 10)})
+    for low, high in itertools.combinations_with_replacement(ends, 2):
+        options = (Fraction(math.ceil(low * d), d) for d in range(1, 11))
+        assert simplest(low, high) == next(value for value in options if value <= high)
+
+
 def test_the_rules_alone_do_prove_a_true_claim(monkeypatch):
     assert proves_unguided("x*log(x) >= x - 1", ["x > 0"], monkeypatch, seconds=10)
 
@@ -173,6 +201,7 @@ def test_each_rational_bound_follows_from_the_sign_of_a_slope(function, side):
         ("x*log(x) <= 0", "0 <= x <= 1"),
         ("0^x >= 0", "x >= -1"),
         ("1/0 > 0", ()),
+        ("tan(x)^2 >= 0", "0 < x < 2"),
     ],
 )
 def test_a_claim_that_is_undefined_somewhere_is_not_proved(claim, assume):
@@ -201,6 +230,8 @@ def test_a_claim_that_is_undefined_somewhere_is_not_proved(claim, assume):
         ("exp(pi*sqrt(163)) >= 262537412640768744", (), ()),
         ("sign(x)*x > 0", (), ()),
         ("floor(x) < x", (), ()),
+        ("sin(x) < 1", "0 < x < 3", ()),
+        ("e >= 0", "abs(e) <= d", ()),
         # erf(30) < 1 < cosh(1e-200), by less than a numerical evaluation sees.
         ("sin(x)^2 + cos(x)^2 <= floor(erf(30))", (), ()),
         ("sin(x)^2 + cos(x)^2 == ceil(cosh(1e-200))", (), ()),

@@ -232,7 +232,7 @@ class _Section:
         for side, end in zip((1, -1), self.area.box[self.name], strict=True):
             order = np.argsort(side * values)
             turns = np.flatnonzero(signs[order] != signs[order[:1]])
-            if not len(turns) or turns[0] < 10 or self._is_easy(end):
+            if not len(turns) or turns[0] < 10 or self._is_easy(side, end):
                 continue
             turn = Fraction(values[order[turns[0] - 1]])
             room = min(abs(turn - end), 2 * max(abs(turn), Fraction(1)))
@@ -240,10 +240,14 @@ class _Section:
             if room:
                 yield self._halves(term(roundest(*ends)), 0.5)
 
-    def _is_easy(self, end: Fraction | float) -> bool:
-        """Whether Taylor forms can deal with this end."""
+    def _is_easy(self, side: int, end: Fraction | float) -> bool:
+        """Whether Taylor forms can deal with this end. They expand at rational points only."""
         if isinstance(end, float) or len(self.form.names) > 1:
             return False
+        for bound in self.lower if side > 0 else self.upper:
+            there_exactly = self.form.substitute({self.name: bound.value})
+            if bound.value.rational is None and self.area.samples.sign(there_exactly) == 0:
+                return False
         there = Enclosures({self.name: (end - Fraction(1, 10**12), end + Fraction(1, 10**12))})
         there(self.goal.left)
         return there.smooth

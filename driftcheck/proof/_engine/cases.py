@@ -17,10 +17,12 @@ from driftcheck.proof._engine.terms import (
     div,
     exp,
     has_cases,
+    linear,
     log,
     mul,
     neg,
     replace,
+    roots,
     standard,
     sub,
     term,
@@ -79,6 +81,23 @@ def split_facts(goal: Goal) -> Iterator[Plan]:
             goals = [Goal(rest.where(option), goal.condition) for option in options]
             yield Plan("cases", f"take the cases of {shown(fact)}", goals, 0, fact.op == "or")
         return
+
+
+def contrapose(goal: Goal) -> Iterator[Plan]:
+    """Swap the condition with a fact that cannot be solved for a variable, as x <= log(x) + b."""
+    area, condition = goal
+    solved = [name for name in condition.names if linear(goal.left, name)]
+    for fact in area.facts:
+        if fact.op in (">", ">=") and any(_is_implicit(fact, n) for n in solved):
+            others = [each for each in area.facts if each != fact]
+            rest = region([*others, standard(condition, False)], area.names, area.integers)
+            text = f"suppose not, and contradict {shown(fact)}"
+            yield Plan("contraposition", text, [Goal(rest, standard(fact, False))], 0.5)
+
+
+def _is_implicit(comparison: Node, name: str) -> bool:
+    inside = any(name in part.names for part in transcendentals(comparison))
+    return inside and not any(roots(comparison.args[0], name))
 
 
 def split_pieces(goal: Goal) -> Iterator[Plan]:

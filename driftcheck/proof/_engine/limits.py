@@ -15,7 +15,7 @@ from driftcheck.proof._engine.terms import (
     add,
     derivative,
     div,
-    exponent_of,
+    fixed_exponent,
     linear,
     log,
     mul,
@@ -116,7 +116,7 @@ class _Expansion:
                 return self._function(node, self.leading(node.args[0]))
             return _Leading(ZERO, _LOGARITHM)
         parts = [self.leading(arg) for arg in node.args]
-        if (exponent := exponent_of(node)) is not None:
+        if (exponent := fixed_exponent(node)) is not None:
             return self._power(parts[0], exponent)
         match node.op:
             case "+":

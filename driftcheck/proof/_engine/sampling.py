@@ -179,14 +179,16 @@ def simplest(low: Fraction, high: Fraction) -> Fraction:
         return Fraction(0)
     if high < 0:
         return -simplest(-high, -low)
+    # The continued fraction that a/b and c/d share, in integers because each box asks for it.
+    (a, b), (c, d) = low.as_integer_ratio(), high.as_integer_ratio()
     wholes = []
-    while math.ceil(low) > high:
-        wholes.append(whole := math.floor(low))
-        low, high = 1 / (high - whole), 1 / (low - whole)
-    value = Fraction(math.ceil(low))
+    while (top := -(-a // b)) * d > c:
+        wholes.append(whole := a // b)
+        a, b, c, d = d, c - whole * d, b, a - whole * b
+    bottom = 1
     for whole in reversed(wholes):
-        value = whole + 1 / value
-    return value
+        top, bottom = whole * top + bottom, top
+    return Fraction(top, bottom)
 
 
 def roundest(low: Fraction, high: Fraction) -> Fraction:

@@ -104,11 +104,17 @@ def is_modest(exponent: Fraction) -> bool:
     return abs(exponent.numerator) <= _MAX_POWER and exponent.denominator <= _MAX_ROOT
 
 
+def fixed_exponent(node: Node) -> Fraction | None:
+    """The exponent of a root or of a power with a rational exponent.
+
+    Algebra can make one that is not modest out of two that are, as in x^(1/5)*x^(1/7).
+    """
+    return HALF if node.op == "sqrt" else node.args[1].rational if node.op == "^" else None
+
+
 def exponent_of(node: Node) -> Fraction | None:
     """The exponent of a root or of a power with a modest rational exponent."""
-    if node.op == "sqrt":
-        return HALF
-    exponent = node.args[1].rational if node.op == "^" else None
+    exponent = fixed_exponent(node)
     return exponent if exponent is not None and is_modest(exponent) else None
 
 
@@ -174,7 +180,7 @@ def derivative(node: Node, name: str) -> Node:
 
 def _outer_derivative(node: Node) -> Node:
     inner = node.args[0]
-    if (exponent := exponent_of(node)) is not None:
+    if (exponent := fixed_exponent(node)) is not None:
         # Written as a quotient, the exponent stays modest however often this is repeated.
         if exponent < 0:
             return div(mul(exponent, node), inner)
@@ -196,7 +202,7 @@ def _outer_derivative(node: Node) -> Node:
 
 def smooth_where(tree: Node, name: str) -> list[Node]:
     """Conditions under which a plain term is defined, and smooth in one variable."""
-    roots = [p for p in tree.walk() if name in p.names and (exponent_of(p) or 1) % 1]
+    roots = [p for p in tree.walk() if name in p.names and (fixed_exponent(p) or 1) % 1]
     return [*domain(tree), *(compare(root.args[0], ">") for root in roots)]
 
 
@@ -275,6 +281,11 @@ def _undo(node: Node, moving: Node, fixed: list[Node], target: Node) -> list[Nod
             return [log(target)]
         case "log":
             return [exp(target)]
+        case "sin" | "cos" if target.rational in (-1, 0, 1):
+            values = (0, 1, 0, -1) if node.op == "sin" else (1, 0, -1, 0)
+            turns = [n for n in (0, 1, -1, 2, -2, 3, 4) if values[n % 4] == target.rational]
+            pi = Node("pi")
+            return [Node("/", mul(n, pi), term(2)) if n % 2 else mul(n // 2, pi) for n in turns]
         case "^" if moving is node.args[0]:
             return [Node("^", target, div(1, fixed[0]))]
         case "^":
