@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from driftcheck.drift._formula_process import FormulaProcess
-from driftcheck.drift._process import Process, States
+from driftcheck.drift._process import Floats, Process, States
 from driftcheck.drift._quadrature import Rule, TooCostly, outcomes
 
 _POPULATION = 64
@@ -19,6 +19,7 @@ _PATIENCE = 80  # rounds without progress before a target counts as out of reach
 _MOST_EXPANDED = 400
 _CELLS = 1024
 _PER_CELL = 3
+_POSSIBLE = Rule(cutoff=1e-100, order=2, limit=200_000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,27 +119,47 @@ class Archive:
 def has_path(process: FormulaProcess, target: float, b: float, tolerance: float) -> bool:
     """Whether outcomes that are possible, however unlikely, lead to `target` without passing b."""
     continuous = not all(noise.law.discrete for noise in process.noises)
-    rule = Rule(cutoff=1e-100, order=2, limit=200_000)
     frontier, seen = [(0.0, float(process.initial))], set()
     for _ in range(_MOST_EXPANDED):
         if not frontier:
             break
         y = heapq.heappop(frontier)[1]
         try:
-            values = np.unique(outcomes(process.dynamics, np.array([y]), 0, rule).value)
+            values = np.unique(outcomes(process.dynamics, np.array([y]), 0, _POSSIBLE).value)
         except TooCostly:
             break
         distances = np.abs(values - target)
-        above = int(np.searchsorted(values, target))
-        if continuous and values.size > 16 and 0 < above < values.size:
-            # Amid the points of a continuous law, and not in a hole between two of its parts.
-            gaps = np.diff(values[max(above - 4, 0) : above + 4])
-            if values[above] - values[above - 1] <= 8 * np.median(gaps):
-                return True
-        if (distances <= tolerance).any():
+        if (continuous and _amid(values, target)) or (distances <= tolerance).any():
             return True
         for index in np.argsort(distances)[:16].tolist():
             if values[index] < b and values[index] not in seen:
                 seen.add(values[index])
                 heapq.heappush(frontier, (float(distances[index]), float(values[index])))
     return False
+
+
+def in_one_step(process: FormulaProcess, target: float, k: int) -> bool:
+    """Whether continuous noise takes step `k` from the start to `target`, however rarely."""
+    if all(noise.law.discrete for noise in process.noises):
+        return False
+    start = np.array([float(process.initial)])
+    try:
+        found = outcomes(process.dynamics, start, k, _POSSIBLE)
+    except TooCostly:
+        return False
+    values = np.unique(found.value)
+    if values[0] <= target <= values[-1]:
+        return _amid(values, target)
+    # Past the last point, the law goes on only if that point is far out in an endless tail.
+    upwards = bool(target > values[-1])
+    chance = found.weight[found.value == values[-1 if upwards else 0]].sum()
+    return 0 < chance < 1e-60 and math.isinf(process.increment_range(start[0], k)[upwards])
+
+
+def _amid(values: Floats, target: float) -> bool:
+    """Among the sorted points of a continuous law, and not in a hole between two of its parts."""
+    above = int(np.searchsorted(values, target))
+    if values.size <= 16 or not 0 < above < values.size:
+        return False
+    gaps = np.diff(values[max(above - 4, 0) : above + 4])
+    return bool(values[above] - values[above - 1] <= 8 * np.median(gaps))

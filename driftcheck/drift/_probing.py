@@ -10,7 +10,7 @@ import numpy as np
 
 from driftcheck._parallel import stream
 from driftcheck.drift._evidence import Region
-from driftcheck.drift._exploring import Archive, Probe, has_path
+from driftcheck.drift._exploring import Archive, Probe, has_path, in_one_step
 from driftcheck.drift._formula_process import FormulaProcess
 from driftcheck.drift._process import Floats, Process, StepError
 
@@ -121,9 +121,10 @@ class Atlas:
         rng = stream(self._seed, "reach", repr(probe.y), probe.k)
         steps = self.process.increments(self._starts[0], 0, 256, rng)
         discrete = self.spacing is not None or np.unique(steps).size < 32
-        limits = self.process.increment_range(self._starts[0], 0)
-        if limits and not discrete and math.isinf(limits[probe.y > self.lowest_start]):
-            return True
+        if isinstance(self.process, FormulaProcess) and self.spacing is None:
+            ks = {0, max(probe.k - 1, 0)}
+            if all(in_one_step(self.process, probe.y, k) for k in ks):
+                return True
         approach = self._archive.approach(probe.y, rng, probe.k or None)
         if approach.gaining or approach.distance <= self.span * (_HAIR if discrete else 2e-3):
             return True

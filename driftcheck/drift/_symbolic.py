@@ -144,9 +144,9 @@ class _Solver:
         if value is None:
             raise NoClosedForm(f"the step is not affine for large {x}")
         for count in range(_MAX_HEAD):
-            beyond = [sp.Gt(condition.subs(x, first + count), 0) for condition in conditions]
-            if all(each.subs(self._corner) is sp.true for each in beyond):
-                self.requires += beyond
+            beyond = [condition.subs(x, first + count) for condition in conditions]
+            if all(each.subs(self._corner).is_extended_positive for each in beyond):
+                self.requires += [each > 0 for each in beyond]
                 arguments = [argument.subs(drawn) for argument in law.args]
                 return self._product(*_line(value, [x]), noises, drawn) + sum(
                     mass(n, *arguments) * (self._exp(step.subs(x, n)) - self._exp(value.subs(x, n)))

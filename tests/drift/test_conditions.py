@@ -9,7 +9,7 @@ import sympy as sp
 from scipy import stats
 
 from driftcheck.drift import Hitting, check, formula_process, python_process
-from driftcheck.drift._symbolic import conditional_mgf
+from driftcheck.drift._symbolic import NoClosedForm, conditional_mgf
 from driftcheck.errors import InputError
 from driftcheck.sgdexp._process import error_process
 from driftcheck.sgdexp._setting import Setting
@@ -76,6 +76,24 @@ def test_a_proof_finds_a_band_that_no_probe_hits():
 def test_a_failure_is_reached_through_a_rare_jump():
     found = quick("max(y - 1 + 100*x, 0)", noise="x ~ bernoulli(1e-9)", **{**GIVEN, "b": 300})
     assert found["C1"].verdict == "refuted"
+
+
+@pytest.mark.parametrize(
+    ("step", "noise"),
+    [
+        ("if(3 < y < 4, y + 5, 5 + x*x/9)", "x ~ normal(0, 1)"),
+        ("if(3 < y < 4, y + 5, if(x > 1, x + 4, 0))", "x ~ normal(0, 1)"),
+        ("if(k < 5, max(y + x, 0), if(k > 5 and y > 0, y + 1, 0))", "x ~ normal(-1, 1)"),
+    ],
+)
+def test_an_endless_tail_does_not_make_every_state_reachable(step, noise):
+    assert quick(step, noise=noise, **{**GIVEN, "b": 4})["C1"].verdict == "undecided"
+
+
+def test_a_kink_that_is_undefined_at_minus_infinity_has_no_closed_form():
+    process = formula_process("min(y/2 + abs(y)/4 - x, x)", "x ~ poisson(2)")
+    with pytest.raises(NoClosedForm):
+        conditional_mgf(process, sp.S.Half, sp.S.One, -sp.oo)
 
 
 def test_the_first_step_counts():
