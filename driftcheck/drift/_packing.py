@@ -14,6 +14,7 @@ from driftcheck.errors import InputError
 
 MAX_STATE_SIZE = 1_000_000
 MAX_NESTING = 10
+_FLOATABLE = (float, np.integer)
 
 
 class WrongShape(Exception):
@@ -47,13 +48,13 @@ def packing_for(state: Any, depth: int = 0) -> Packing:
 
 
 def unpack_all(packing: Packing, rows: Floats) -> Iterable[Any]:
-    """`unpack` of each row, at a fraction of the cost for arrays."""
+    """`unpack` of each row, at a fraction of the cost."""
     if isinstance(packing, _Array) and packing.shape:
         together = packing.unpack(rows)
         if together.dtype == packing.unpack(np.zeros(1)).dtype:
             return together
-    if isinstance(packing, Number) and not packing.whole:
-        return rows.tolist()
+    if isinstance(packing, Number | _Record):
+        return packing.unpack_all(rows)
     return map(packing.unpack, rows)
 
 
@@ -86,7 +87,7 @@ class Number:
         self.whole = whole
 
     def pack(self, state: Any) -> float:
-        if isinstance(state, float | np.integer):
+        if isinstance(state, _FLOATABLE) or (type(state) is int and abs(state) < 2**63):
             return float(state)
         array = as_numbers(state)
         if array.size != 1:
@@ -96,6 +97,14 @@ class Number:
     def unpack(self, row: Any) -> float:
         value = float(row)
         return int(value) if self.whole and value.is_integer() and abs(value) < 2**53 else value
+
+    def unpack_all(self, rows: Floats) -> list[Any]:
+        if not self.whole:
+            return rows.tolist()
+        whole = (rows == np.rint(rows)) & (np.abs(rows) < 2**53)
+        numbers = rows.astype(object)
+        numbers[whole] = rows[whole].astype(np.int64)
+        return numbers.tolist()
 
 
 class _Array:
@@ -129,7 +138,8 @@ class _Record:
     """A tuple, list, dict or dataclass of smaller states, laid end to end."""
 
     def __init__(self, state: Any, depth: int) -> None:
-        self._type = type(state)
+        self._type, self._is_dataclass = type(state), is_dataclass(state)
+        self._is_named = hasattr(state, "_fields")
         self._keys = list(state) if isinstance(state, Mapping) else None
         if is_dataclass(state):
             self._keys = [each.name for each in fields(state)]
@@ -137,6 +147,7 @@ class _Record:
         ends = np.cumsum([0, *(int(np.prod(part.shape)) for part in self._parts)]).tolist()
         self._places = [slice(ends[i], ends[i + 1]) for i in range(len(self._parts))]
         self.shape: tuple[int, ...] = (ends[-1],)
+        self._is_flat = not any(part.shape for part in self._parts)
 
     def _split(self, state: Any) -> list[Any]:
         try:
@@ -151,19 +162,29 @@ class _Record:
         raise WrongShape
 
     def pack(self, state: Any) -> Floats:
-        values, row = self._split(state), np.empty(self.shape)
+        values = self._split(state)
         if len(values) != len(self._parts):
             raise WrongShape
+        if self._is_flat:
+            return np.array([p.pack(value) for p, value in zip(self._parts, values, strict=True)])
+        row = np.empty(self.shape)
         for part, place, value in zip(self._parts, self._places, values, strict=True):
             row[place] = part.pack(value).ravel() if part.shape else part.pack(value)
         return row
 
     def unpack(self, row: Any) -> Any:
-        values = [
-            part.unpack(row[place].reshape(part.shape) if part.shape else row[place.start])
+        return next(iter(self.unpack_all(row[np.newaxis])))
+
+    def unpack_all(self, rows: Floats) -> Iterable[Any]:
+        columns = [
+            unpack_all(part, rows[:, place].reshape(len(rows), *part.shape))
             for part, place in zip(self._parts, self._places, strict=True)
         ]
+        states = zip(*columns, strict=True)
+        return states if self._type is tuple else map(self._build, states)
+
+    def _build(self, values: tuple[Any, ...]) -> Any:
         if self._keys is None:
-            return self._type(*values) if hasattr(self._type, "_fields") else self._type(values)
+            return self._type(*values) if self._is_named else self._type(values)
         named = dict(zip(self._keys, values, strict=True))
-        return self._type(**named) if is_dataclass(self._type) else named
+        return self._type(**named) if self._is_dataclass else named

@@ -227,7 +227,7 @@ class _OneByOne(PythonProcess):
         results: list[Any] = []
         try:
             if isinstance(packing, Number):
-                calls = step(self._numbers(states, packing), indices, repeat(rng))
+                calls = step(packing.unpack_all(states), indices, repeat(rng))
                 results.extend(calls)
                 if set(map(type, results)) <= _PLAIN_NUMBERS:
                     return np.array(results, dtype=np.float64)
@@ -252,15 +252,6 @@ class _OneByOne(PythonProcess):
                 raise self._misshapen(state, states, k, row) from None
         return np.array(results)
 
-    @staticmethod
-    def _numbers(states: States, packing: Number) -> list[Any]:
-        if not packing.whole:
-            return states.tolist()
-        whole = (states == np.rint(states)) & (np.abs(states) < 2**53)
-        numbers = states.astype(object)
-        numbers[whole] = states[whole].astype(np.int64)
-        return numbers.tolist()
-
     def _misshapen(self, result: Any, states: States, k: Any, row: int) -> StepError:
         what = f"step returned {_kind(result)}, where the start is {_kind(self._example)},"
         return self._failure(what, states[row], _at(k, row))
@@ -268,15 +259,16 @@ class _OneByOne(PythonProcess):
     def _measure(self, potential: Callable[[Any], Any], states: States) -> Floats:
         y, number = np.empty(len(states)), Number(whole=False)
         unpacked = unpack_all(self._packing, states)
-        for row, (state, given) in enumerate(zip(states, unpacked, strict=True)):
+        for row, given in enumerate(unpacked):
             try:
                 y[row] = number.pack(value := potential(given))
             except WrongShape:
                 what = f"potential returned {_kind(value)}, not one number,"
-                raise self._failure(what, state) from None
+                raise self._failure(what, states[row]) from None
             except Exception as error:
                 if not isinstance(error, OverflowError):
-                    raise self._failure(f"potential raised {explain(error)}", state) from error
+                    what = f"potential raised {explain(error)}"
+                    raise self._failure(what, states[row]) from error
                 y[row] = np.inf
         return y
 
