@@ -2,6 +2,9 @@ import json
 
 import pytest
 
+from driftcheck.drift import check
+from driftcheck.report.pages import drift as page
+
 QUICK = ("--probes", 4, "--draws", 2000, "--runs", 40)
 WALK = ("--step", "max(y + 2*x - 1, 0)", "--noise", "x ~ bernoulli(0.3)")
 
@@ -70,3 +73,11 @@ def test_bad_input(cli, arguments, message):
     done = cli("drift", *arguments)
     assert (done.returncode, done.stdout) == (2, "")
     assert message in done.stderr
+
+
+def test_chosen_constants_are_printed_in_full():
+    step, start = "max(y + 2*x - 1, 10^9)", 10**9
+    sizes = {"probes": 4, "draws": 2000, "runs": 40}
+    result = check(step, noise="x ~ bernoulli(0.3)", start=start, b=start + 20, horizon=9, **sizes)
+    printed = float(page._constants(result).rows[0][0].split()[0])
+    assert start < printed == result.constants.a

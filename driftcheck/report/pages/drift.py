@@ -220,7 +220,11 @@ def _truth_sentence(result: DriftResult) -> str:
 def _constants(result: DriftResult) -> Table:
     def shown(name: str) -> str:
         value = getattr(result.constants, name)
-        return "none" if value is None else number(value, 8) + " (chosen)" * (name in result.chosen)
+        if value is None or name not in result.chosen:
+            return "none" if value is None else number(value, 8)
+        # In full, since a rounded constant is not the one that was checked.
+        short = number(value, 8)
+        return f"{short if float(short) == value else value} (chosen)"
 
     return Table(
         "constants",
