@@ -112,8 +112,10 @@ def _entry(source: Source, claim: Claim) -> Entry:
         entry = Entry(source, claim, scope, None)
     else:
         formula = scope.condition(claim.claim)
+        variables = scope.problem(formula.tree).names
+        _check_spelling(claim.integer, variables, scope.integers)
         with located("witness" if claim.witness else ""):
-            hint = scope.point(claim.witness.items(), scope.problem(formula.tree).names)
+            hint = scope.point(claim.witness.items(), variables)
 
         def part(identifier: str, written: Formula) -> Part:
             return Part(identifier, written, replace(scope.problem(written.tree), hint=hint))
@@ -123,6 +125,16 @@ def _entry(source: Source, claim: Claim) -> Entry:
     if claim.sharpest:
         entry.check_constant(claim.sharpest)
     return entry
+
+
+def _check_spelling(
+    declared: Iterable[str], variables: frozenset[str], integers: frozenset[str]
+) -> None:
+    """With N declared whole in place of n, a true claim would be refuted at n = 1/2."""
+    reals = {name.lower(): name for name in variables - integers}
+    for name in declared:
+        if name not in variables and (meant := reals.get(name.lower())):
+            raise InputError(f"integer: {name!r} is not in the claim. Did you mean {meant!r}?")
 
 
 def _named_by_claims(source: Source) -> tuple[str, ...]:

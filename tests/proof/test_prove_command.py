@@ -50,3 +50,9 @@ def test_out_holds_the_evidence_and_text_stays_text(cli, claim_file, tmp_path):
     assert "<script>" not in (out / "report.html").read_text()
     assert recheck(out / "report.json").exit_status == 0
     assert cli("prove", path, "--define", "K=2.001", "--only", "../a").returncode == 1
+
+
+def test_an_integer_in_the_wrong_case_is_named(cli):
+    done = cli("prove", "n^2 >= n", "--integer", "N")
+    assert done.returncode == 2
+    assert "Did you mean 'n'?" in done.stderr
