@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -70,9 +71,9 @@ class ConditionProver:
             raise NoClosedForm("eta is past the range in which the closed form holds")
         return form
 
-    def _prove(self, form: ClosedForm, computed: Finding) -> Finding:
-        process, methods = self._process, []
-        claim = sp.And(*form.requires, sp.Le(form.value, self._limit, evaluate=False))
+    def _over_region(self, claim: Expr) -> Iterator[Finding]:
+        """`claim` decided on each part of the region."""
+        process = self._process
         parts = [] if (domain := self._domain()) is None else [(claim, domain)]
         if process.depends_on_k:
             # At k = 0 the process is at its start and nowhere else.
@@ -82,22 +83,39 @@ class ConditionProver:
         for part, assumptions in parts:
             if process.spacing is not None:
                 part = _substitute(part, {process.y: _N * process.spacing})
-            decided = _decide(part, assumptions)
+            yield _decide(part, assumptions)
+
+    def _laws_are_valid(self) -> bool:
+        """A closed form still has a value where a probability is negative; the step has none."""
+        valid = sp.And(*(noise.law.valid for noise in self._process.noises))
+        try:
+            return valid is sp.true or all(
+                decided.verdict is Verdict.PROVED for decided in self._over_region(valid)
+            )
+        except InputError:
+            return False
+
+    def _prove(self, form: ClosedForm, computed: Finding) -> Finding:
+        process, methods = self._process, []
+        claim = sp.And(*form.requires, sp.Le(form.value, self._limit, evaluate=False))
+        for decided in self._over_region(claim):
             if decided.verdict is Verdict.REFUTED:
                 return self._follow_up(form, computed, dict(decided.counterexample or {}))
             if decided.verdict is not Verdict.PROVED:
                 return _unproved(computed, decided.reason or "the prover gave no answer")
             methods.append(decided.method)
-        steps = f", for all k up to {self._last_k:,}" if process.depends_on_k else ""
+        scope = f", for all k up to {self._last_k:,}" if process.depends_on_k else ""
+        if not self._laws_are_valid():
+            scope += ", wherever the laws' arguments are valid"
         kind = "MGF" if form.exact else "upper limit of the MGF"
         found = computed.reason if computed.verdict is Verdict.SUPPORTED else ""
         return replace(
             computed,
             verdict=Verdict.PROVED,
-            statement=computed.statement + steps,
-            latex=None if steps else computed.latex,
+            statement=computed.statement + scope,
+            latex=None if scope else computed.latex,
             method=f"closed-form {kind}; {methods[0] if methods else 'exact arithmetic'}",
-            reason=f"Holds at every state of the region{steps}. {found}".strip(),
+            reason=f"Holds at every state of the region{scope}. {found}".strip(),
             assumes=(),
             details={**computed.details, "mgf": str(form.value)},
         )

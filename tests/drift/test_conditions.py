@@ -274,3 +274,11 @@ def test_a_failing_step_names_its_state():
     process = black_box(lambda y, rng: np.where(y > 20, np.nan, rng.normal(-0.5, 1, len(y))))
     with pytest.raises(InputError, match=r"NaN at y = 2\d.*step k ="):
         quick(process, **GIVEN)
+
+
+@pytest.mark.parametrize(("b", "qualified"), [(30, False), (40, True)])
+def test_a_proof_does_not_speak_for_states_where_a_law_is_invalid(b, qualified):
+    process = formula_process("max(y + 2*x - 1, 0)", noise="x ~ bernoulli(0.3 - y/100)", start=0)
+    found = check(process, a=1, b=b, eta=0.5, rho=0.95, D=2, horizon=50)["C1"]
+    assert found.verdict == "proved"
+    assert ("wherever the laws' arguments are valid" in found.statement) is qualified
