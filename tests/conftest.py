@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -35,10 +36,7 @@ def cli(capsys, monkeypatch):
 @pytest.fixture
 def public_data():
     """The path of a public data set, which the project does not ship."""
-    import os
-
-    default = Path(__file__).parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("DRIFTCHECK_DATA", default))
+    folder = Path(os.environ.get("DRIFTCHECK_DATA", "data"))
 
     def find(name):
         if not (folder / name).exists():
