@@ -71,3 +71,15 @@ def test_recheck_names_a_file_that_it_cannot_take(cli, tmp_path, content):
     done = cli("recheck", tmp_path / "saved.json")
     assert done.returncode == 2
     assert "saved.json" in done.stderr
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_output_that_cannot_encode_the_marks_spells_them(tmp_path, encoding):
+    claims = tmp_path / "claims.toml"
+    claims.write_text('title = "Lemma η"\n[[claim]]\nid = "a"\nclaim = "x^2 >= 0"\n', "utf-8")
+    printed = subprocess.check_output(
+        [sys.executable, "-m", "driftcheck", "prove", claims],
+        env=os.environ | {"PYTHONIOENCODING": encoding},
+    )
+    assert rb"Lemma \u03b7" in printed
+    assert b"+ proved" in printed

@@ -5,6 +5,8 @@
 
 from __future__ import annotations
 
+import codecs
+import io
 import os
 import sys
 from importlib import import_module
@@ -13,6 +15,9 @@ import typer
 
 from driftcheck.errors import InputError
 
+_ASCII = str.maketrans(
+    dict(zip("✓✗◐≈–−×", "+x*~--x", strict=True)) | {"≤": "<=", "≥": ">=", "±": "+-", "λ": "lambda"}
+)
 _COMMANDS = ("verify", "prove", "recheck", "drift", "fit", "predict", "reproduce", "tune", "sweep")
 _HELP = """Check convergence proofs of stochastic algorithms.
 
@@ -61,7 +66,17 @@ def _options(
     """Options that come before the command."""
 
 
+def _in_ascii(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    spelt = error.object[error.start : error.end].translate(_ASCII)
+    return spelt.encode("ascii", "backslashreplace").decode(), error.end
+
+
 def main() -> None:
+    # A pipe on Windows, or an ASCII locale, cannot encode the verdicts' marks.
+    if isinstance(sys.stdout, io.TextIOWrapper) and "utf" not in sys.stdout.encoding.lower():
+        codecs.register_error("driftcheck", _in_ascii)
+        sys.stdout.reconfigure(errors="driftcheck")
     try:
         build_app()(prog_name="driftcheck")
     except InputError as error:
