@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
+from driftcheck._counts import clopper_pearson
 from driftcheck.drift._constants import Constants, exp_or_inf
 from driftcheck.drift._trajectories import Moments, Trajectories
 from driftcheck.findings import Finding, Verdict
@@ -49,17 +49,9 @@ class Truth:
     curve: tuple[tuple[float, float], ...] = ()
 
 
-def clopper_pearson(hits: int, runs: int, level: float) -> tuple[float, float]:
-    """Exact limits on a probability; each is wrong with probability at most `level` / 2."""
-    low = special.betaincinv(hits, runs - hits + 1, level / 2) if hits else 0.0
-    high = special.betainccinv(hits + 1, runs - hits, level / 2) if hits < runs else 1.0
-    return float(low), float(high)
-
-
 def counted_truth(hits: int, unfinished: int, runs: int, level: float) -> Truth:
     """From independent runs. An unfinished one may or may not have hit later."""
-    low = clopper_pearson(hits, runs, level)[0]
-    high = clopper_pearson(hits + unfinished, runs, level)[1]
+    low, high = clopper_pearson(hits, runs, level, unfinished=unfinished)
     cut = f"; {unfinished:,} ended before step K without one" if unfinished else ""
     return Truth(
         method=f"counting hits ({hits:,} in {runs:,} runs{cut}), Clopper-Pearson limits",

@@ -9,9 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from driftcheck import InputError, Verdict
+from driftcheck._counts import clopper_pearson
 from driftcheck.sgdexp._setting import Setting
 from driftcheck.sgdexp._simulation import simulate
-from driftcheck.sgdexp._tuning import _gap, failure_interval, recheck_certificate, tune
+from driftcheck.sgdexp._tuning import _gap, recheck_certificate, tune
 
 
 @pytest.mark.parametrize(
@@ -90,8 +91,8 @@ def test_the_promise_is_not_rounded_in_its_favour():
 
 
 def test_failure_interval_has_the_closed_form_at_the_ends():
-    assert failure_interval(0, 10, 0.05) == pytest.approx((0, 1 - 0.025**0.1))
-    assert failure_interval(10, 10, 0.05) == pytest.approx((0.025**0.1, 1))
+    assert clopper_pearson(0, 10, 0.05) == pytest.approx((0, 1 - 0.025**0.1))
+    assert clopper_pearson(10, 10, 0.05) == pytest.approx((0.025**0.1, 1))
 
 
 def test_long_runs_are_left_out_with_a_reason():

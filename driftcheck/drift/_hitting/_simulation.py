@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from driftcheck._counts import clopper_pearson
 from driftcheck._parallel import stream
 from driftcheck._progress import announce
 from driftcheck.drift._hitting._result import Answer, Estimate, Question, Sampling, Unsettled
@@ -45,7 +46,7 @@ def by_simulation(
     open_runs = int(np.isinf(times).sum()) if reached < horizon else 0
     if not hits or open_runs > hits / 10:
         raise Unsettled(f"{hits:,} of {runs:,} runs hit b in the {reached:,} steps simulated")
-    low, high = _clopper_pearson(hits, hits + open_runs, runs, 1 - confidence)
+    low, high = clopper_pearson(hits, runs, 1 - confidence, unfinished=open_runs)
     answer = Answer(Estimate(*np.log([hits / runs, low, high]).tolist()), "finite-sample")
     answer = answer._replace(curve=_curve(process, levels, min(horizon, reached), effort, rng))
     if np.isinf(times).any() or runs < _FEWEST_FOR_MEAN:
@@ -90,9 +91,3 @@ def _curve(
             break
         shares.append(math.log(len(k) / runs))
     return tuple(shares)
-
-
-def _clopper_pearson(fewest: int, most: int, runs: int, risk: float) -> tuple[float, float]:
-    low = special.betaincinv(fewest, runs - fewest + 1, risk / 2)
-    high = special.betaincinv(most + 1, runs - most, 1 - risk / 2) if most < runs else 1.0
-    return float(low), float(high)

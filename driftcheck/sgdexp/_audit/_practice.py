@@ -9,8 +9,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
-from scipy.stats import binomtest
-
+from driftcheck._counts import clopper_pearson
 from driftcheck.drift import DriftResult, check, hitting
 from driftcheck.findings import Finding, Verdict
 from driftcheck.sgdexp._paper import Paper
@@ -88,7 +87,7 @@ def measure_small(seed: int) -> SmallSetting:
 
 def judge_hits(hits: int, runs: int, computed: float | None) -> Finding:
     """Counted hits test the method that gives the true probability where none can be seen."""
-    low, high = binomtest(hits, runs).proportion_ci(_CONFIDENCE)
+    low, high = clopper_pearson(hits, runs, 1 - _CONFIDENCE)
     agree = computed is not None and low <= computed <= high
     return Finding(
         id="hits",

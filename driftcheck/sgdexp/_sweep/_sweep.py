@@ -14,13 +14,14 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from driftcheck._counts import clopper_pearson
 from driftcheck._progress import announce
 from driftcheck.errors import InputError, require_integer
 from driftcheck.findings import Finding, Result, Verdict
 from driftcheck.sgdexp._sweep._grid import Cell, Grid
 from driftcheck.sgdexp._sweep._store import Store, Tally
 from driftcheck.sgdexp._sweep._workers import Runner, runner
-from driftcheck.sgdexp._tuning import Problem, certify_schedule, failure_interval
+from driftcheck.sgdexp._tuning import Problem, certify_schedule
 
 if TYPE_CHECKING:
     import pandas
@@ -225,7 +226,7 @@ def _outcome(grid: Grid, cell: Cell, tally: Tally, failure_bound: float | None) 
     from driftcheck.sgdexp._paper import admissible  # slow to load, and no worker needs it
 
     setting = cell.setting
-    low, high = failure_interval(tally.failures, grid.runs, _LEVEL)
+    low, high = clopper_pearson(tally.failures, grid.runs, _LEVEL)
     return Outcome(
         model=setting.model,
         corruption=setting.corruption,
@@ -271,10 +272,10 @@ def _findings(rows: Iterable[Outcome], delta: float) -> tuple[Finding, ...]:
     against = [
         f"{row.corruption}, d = {row.d}, p = {row.p:g}, lambda = {row.lam!r}"
         for row in certified
-        if failure_interval(row.failures, row.runs, level)[0] > (row.failure_bound or 0)
+        if clopper_pearson(row.failures, row.runs, level)[0] > (row.failure_bound or 0)
     ]
     failures, runs = sum(row.failures for row in certified), sum(row.runs for row in certified)
-    low, high = failure_interval(failures, runs, _LEVEL)
+    low, high = clopper_pearson(failures, runs, _LEVEL)
     if not against and high > delta:
         return ()
     reason = f"{failures:,} of the {runs:,} runs in certified cells failed."

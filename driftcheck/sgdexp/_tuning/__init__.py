@@ -6,7 +6,6 @@ in ball arithmetic and knows nothing of how it was found.
 
 from driftcheck.sgdexp._tuning._certificate import Certificate, Problem
 from driftcheck.sgdexp._tuning._certify import certify_schedule
-from driftcheck.sgdexp._tuning._gap import failure_interval
 from driftcheck.sgdexp._tuning._recheck import recheck_certificate
 from driftcheck.sgdexp._tuning._tune import Tuning, tune
 
@@ -15,7 +14,6 @@ __all__ = [
     "Problem",
     "Tuning",
     "certify_schedule",
-    "failure_interval",
     "recheck_certificate",
     "tune",
 ]

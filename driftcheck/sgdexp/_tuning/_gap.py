@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
+from driftcheck._counts import clopper_pearson
 from driftcheck.errors import InputError
 from driftcheck.findings import Finding, Verdict
 from driftcheck.sgdexp._setting import Setting
@@ -76,7 +76,7 @@ def simulation_findings(certificate: Certificate, gap: Gap) -> tuple[Finding, ..
     if not gap.runs:
         return ()
     failures, runs = gap.trials[0].failures, gap.runs
-    low, high = failure_interval(failures, runs, 1 - _CONFIDENCE)
+    low, high = clopper_pearson(failures, runs, 1 - _CONFIDENCE)
     if low <= certificate.failure_bound < high:
         return ()
     finding = Finding(
@@ -90,15 +90,6 @@ def simulation_findings(certificate: Certificate, gap: Gap) -> tuple[Finding, ..
         interval=(low, high),
     )
     return (finding,)
-
-
-@lru_cache(maxsize=1024)
-def failure_interval(failures: int, runs: int, level: float) -> tuple[float, float]:
-    """The exact (Clopper-Pearson) interval, which misses with probability at most `level`."""
-    from scipy.stats import binomtest
-
-    low, high = binomtest(failures, runs).proportion_ci(1 - level)
-    return float(low), float(high)
 
 
 def _affordable_runs(c: Certificate, asked: int | None) -> tuple[int, str | None]:
