@@ -157,9 +157,7 @@ class FormulaProcess(Process):
         return decided.verdict is Verdict.PROVED and bool(self.initial < high)
 
     def cannot_reach(self, level: float, horizon: int) -> bool:
-        """Whether Y surely stays below `level`: for ever, or over a short horizon."""
-        if self.ceiling < level:
-            return True
+        """Whether Y surely stays below `level` over a short horizon."""
         if horizon * self.formula.tree.size > 20_000:
             return False
         y = enclose(self._start.tree, {})

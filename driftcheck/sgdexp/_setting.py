@@ -117,11 +117,6 @@ class Setting:
         """c_tilde * margin / sqrt(d): the least mean progress of one step of unit length."""
         return self.c_tilde * self.margin / math.sqrt(self.d)
 
-    @property
-    def s_exact(self) -> float:
-        """`s` with `c_tilde_exact`."""
-        return self.c_tilde_exact * self.margin / math.sqrt(self.d)
-
     def to_dict(self) -> dict[str, Any]:
         """The arguments that build this setting again."""
         return asdict(self)
