@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import reduce
 from typing import Any
+
+from flint import arb, fmpq
 
 from driftcheck.formula import Node
 
@@ -15,14 +17,14 @@ Interval = tuple[Any, Any]
 EVERYTHING: Interval = (-math.inf, math.inf)
 _ZERO, _ONE = Fraction(0), Fraction(1)
 _HUGE = Fraction(10) ** 150  # so that no product overflows where it meets an infinite float
-_SLACK = Fraction(1, 10**12)  # far more than the error of the C library's functions
-_RISING: dict[str, tuple[Callable[[float], float], Interval]] = {
-    "exp": (math.exp, (_ZERO, math.inf)),
-    "log": (math.log, EVERYTHING),
-    "sqrt": (math.sqrt, (_ZERO, math.inf)),
-    "sinh": (math.sinh, EVERYTHING),
-    "tanh": (math.tanh, (-_ONE, _ONE)),
-    "erf": (math.erf, (-_ONE, _ONE)),
+_SLACK = Fraction(1, 10**12)  # covers rounding the end of a ball to a float
+_RISING: dict[str, Interval] = {
+    "exp": (_ZERO, math.inf),
+    "log": EVERYTHING,
+    "sqrt": (_ZERO, math.inf),
+    "sinh": EVERYTHING,
+    "tanh": (-_ONE, _ONE),
+    "erf": (-_ONE, _ONE),
 }
 _RANGES = {"sin": (-_ONE, _ONE), "cos": (-_ONE, _ONE), "cosh": (_ONE, math.inf), "erfc": (0, 2)}
 
@@ -141,14 +143,14 @@ def _power(base: Interval, power: Interval) -> Interval:
 
 
 def _rising(op: str, x: Interval) -> Interval:
-    function, limits = _RISING[op]
-    ends = []
+    """In ball arithmetic, since these limits say which states a proof must cover."""
+    limits, ends = _RISING[op], []
     for end, limit, outwards in zip(x, limits, (-1, 1), strict=True):
-        try:
-            nearby = float(end) if end == float(end) else math.nextafter(end, outwards * math.inf)
-            value = Fraction(function(nearby))
-        except (OverflowError, ValueError):
-            ends.append(limit)
-        else:
+        ball = arb.nan() if math.isinf(end) else getattr(arb(fmpq(*end.as_integer_ratio())), op)()
+        edge = float(ball.upper() if outwards > 0 else ball.lower())
+        if math.isfinite(edge):
+            value = Fraction(edge)
             ends.append(value + outwards * _SLACK * (abs(value) + (end != 0) * _SLACK))
+        else:
+            ends.append(limit)
     return max(ends[0], limits[0]), min(ends[1], limits[1])
