@@ -82,7 +82,7 @@ def command(
       driftcheck drift runs.csv --b 30
     """
     if list_examples:
-        from driftcheck.drift._loading import examples
+        from driftcheck.drift._processes.loading import examples
 
         for name, title in examples().items():
             echo(f"{name:<16}{title}")

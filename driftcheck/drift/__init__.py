@@ -11,10 +11,10 @@ the constants that are left out, and sets the bound beside the true probability 
 """
 
 from driftcheck.drift._check import check
-from driftcheck.drift._formula_process import formula_process
 from driftcheck.drift._hitting import Hitting, hitting
-from driftcheck.drift._process import Process
-from driftcheck.drift._python_process import python_process
+from driftcheck.drift._model.process import Process
+from driftcheck.drift._processes.formula.process import formula_process
+from driftcheck.drift._processes.python.process import python_process
 from driftcheck.drift._result import DriftResult
 
 __all__ = [

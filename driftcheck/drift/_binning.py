@@ -17,10 +17,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from driftcheck._progress import announce
-from driftcheck.drift._bernstein import MgfTally, expected_slack
 from driftcheck.drift._evidence import Evidence, Reading, Region, Settings
-from driftcheck.drift._process import Floats, Steps
-from driftcheck.drift._tails import Tail, limit_jumps
+from driftcheck.drift._model.process import Floats, Steps
+from driftcheck.drift._stats.bernstein import MgfTally, expected_slack
+from driftcheck.drift._stats.tails import Tail, limit_jumps
 
 FEWEST = 500  # steps in a bin that stands alone
 _OFTEN = 1000

@@ -11,10 +11,16 @@ from driftcheck.drift._consequences import Truth, counted_truth, judge_hitting, 
 from driftcheck.drift._constants import Exact, Number, exact
 from driftcheck.drift._evidence import Settings
 from driftcheck.drift._examining import examine
-from driftcheck.drift._formula_process import FormulaProcess, formula_process
-from driftcheck.drift._loading import MAX_HORIZON, Loaded, as_process, is_process_source, load
-from driftcheck.drift._process import Process
-from driftcheck.drift._python_process import python_process
+from driftcheck.drift._model.process import Process
+from driftcheck.drift._processes.formula.process import FormulaProcess, formula_process
+from driftcheck.drift._processes.loading import (
+    MAX_HORIZON,
+    Loaded,
+    as_process,
+    is_process_source,
+    load,
+)
+from driftcheck.drift._processes.python.process import python_process
 from driftcheck.drift._result import DriftResult
 from driftcheck.drift._trajectories import Trajectories, simulate_runs
 from driftcheck.errors import InputError, require_choice, require_integer, require_real
@@ -131,7 +137,7 @@ def check(
         },
     )
     if loaded is None:
-        from driftcheck.drift._layouts import read_runs
+        from driftcheck.drift._processes.recorded.layouts import read_runs
         from driftcheck.drift._recorded import check_runs
 
         if settings.method == "quadrature":

@@ -13,10 +13,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from driftcheck.drift._bernstein import expected_slack
 from driftcheck.drift._constants import Exact, log_of, round_up
-from driftcheck.drift._process import Floats
-from driftcheck.drift._tails import Tail, heavy_tail
+from driftcheck.drift._model.process import Floats
+from driftcheck.drift._stats.bernstein import expected_slack
+from driftcheck.drift._stats.tails import Tail, heavy_tail
 
 SMALLEST_RHO = 1e-3  # a smaller one could improve the bound by 0.1% at most
 _LEAST_CLIMB, _MOST_CLIMB = 2.0**-10, 2.0**20  # the range of eta (b - Y_0) that is tried

@@ -12,7 +12,7 @@ import numpy as np
 from driftcheck.drift._choosing import SMALLEST_RHO
 from driftcheck.drift._constants import Exact, as_text, exp_or_inf, log_of, round_up
 from driftcheck.drift._evidence import Evidence, Reading
-from driftcheck.drift._process import Floats
+from driftcheck.drift._model.process import Floats
 from driftcheck.findings import Finding, Verdict
 
 LIMITS = {"C1": "rho", "C2": "D"}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from driftcheck.drift._process import Floats
+from driftcheck.drift._model.process import Floats
 from driftcheck.errors import InputError
 from driftcheck.formula import parse
 

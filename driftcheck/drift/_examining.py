@@ -21,12 +21,12 @@ from driftcheck.drift._conditions import (
 from driftcheck.drift._constants import Exact, log_of
 from driftcheck.drift._evidence import Evidence, Region, Settings
 from driftcheck.drift._exploring import Probe
-from driftcheck.drift._formula_process import FormulaProcess
 from driftcheck.drift._heavy_laws import doubt_from_laws
 from driftcheck.drift._integrating import Integrator
+from driftcheck.drift._model.process import Process
 from driftcheck.drift._optimising import Proposal, propose
 from driftcheck.drift._probing import Atlas
-from driftcheck.drift._process import Process
+from driftcheck.drift._processes.formula.process import FormulaProcess
 from driftcheck.drift._proofs import ConditionProver, prove_start
 from driftcheck.drift._sampling import find_worst, reachable_witness, simulate
 from driftcheck.errors import InputError

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from driftcheck.drift._formula_process import FormulaProcess
-from driftcheck.drift._process import Floats, Process, States
-from driftcheck.drift._quadrature import Rule, TooCostly, outcomes
+from driftcheck.drift._model.process import Floats, Process, States
+from driftcheck.drift._processes.formula.process import FormulaProcess
+from driftcheck.drift._processes.formula.quadrature import Rule, TooCostly, outcomes
 
 _POPULATION = 64
 _PARENTS = 4

@@ -14,9 +14,9 @@ import numpy as np
 
 from driftcheck._parallel import stream
 from driftcheck.drift._exploring import Probe
-from driftcheck.drift._formula_process import FormulaProcess
-from driftcheck.drift._process import Process, StepError
-from driftcheck.drift._python_process import PythonProcess
+from driftcheck.drift._model.process import Process, StepError
+from driftcheck.drift._processes.formula.process import FormulaProcess
+from driftcheck.drift._processes.python.process import PythonProcess
 
 _DRAWS = 512
 _MAGNIFIED, _NOTICEABLE = 10**6, 100

@@ -10,8 +10,8 @@ import numpy as np
 from driftcheck._progress import announce
 from driftcheck.drift._evidence import Evidence, Reading, Region, Settings
 from driftcheck.drift._exploring import Probe
+from driftcheck.drift._model.process import Floats
 from driftcheck.drift._probing import Atlas, distinct, search, worst_of
-from driftcheck.drift._process import Floats
 from driftcheck.drift._sampling import reachable_witness
 
 _ROUNDING = 4e-16

@@ -20,10 +20,10 @@ from driftcheck.drift._constants import Exact, round_up
 from driftcheck.drift._evidence import Region, Settings
 from driftcheck.drift._exploring import Probe
 from driftcheck.drift._integrating import Integrator
+from driftcheck.drift._model.process import Floats
 from driftcheck.drift._probing import Atlas, distinct
-from driftcheck.drift._process import Floats
 from driftcheck.drift._sampling import draw, draw_budget, find_worst, run_all
-from driftcheck.drift._tails import Tail, tail_doubt
+from driftcheck.drift._stats.tails import Tail, tail_doubt
 
 _LARGEST_SAMPLE = 2**18
 

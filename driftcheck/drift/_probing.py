@@ -11,8 +11,8 @@ import numpy as np
 from driftcheck._parallel import stream
 from driftcheck.drift._evidence import Region
 from driftcheck.drift._exploring import Archive, Probe, has_path, in_one_step
-from driftcheck.drift._formula_process import FormulaProcess
-from driftcheck.drift._process import Floats, Process, StepError
+from driftcheck.drift._model.process import Floats, Process, StepError
+from driftcheck.drift._processes.formula.process import FormulaProcess
 
 STARTS = 4096
 _HAIR = 1e-9  # of the way from the start to b: how far inside an open end the last probe stands

@@ -13,9 +13,13 @@ from driftcheck._progress import announce
 from driftcheck.drift._conditions import LIMITS, finding
 from driftcheck.drift._constants import Exact
 from driftcheck.drift._exploring import Probe
-from driftcheck.drift._formula_process import FormulaProcess
 from driftcheck.drift._probing import Atlas
-from driftcheck.drift._symbolic import ClosedForm, NoClosedForm, conditional_mgf
+from driftcheck.drift._processes.formula.closed_form import (
+    ClosedForm,
+    NoClosedForm,
+    conditional_mgf,
+)
+from driftcheck.drift._processes.formula.process import FormulaProcess
 from driftcheck.errors import InputError
 from driftcheck.findings import Finding, Verdict
 from driftcheck.formula import parse, symbol

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from driftcheck._progress import announce
-from driftcheck.drift._bernstein import guess_centre
 from driftcheck.drift._binning import FEWEST, BinnedEvidence, Bins, Sample, find_lattice
 from driftcheck.drift._choosing import SampleTable, Table, as_decimals, choose
 from driftcheck.drift._conditions import (
@@ -26,11 +25,12 @@ from driftcheck.drift._conditions import (
 from driftcheck.drift._consequences import Truth, counted_truth, judge_hitting, judge_moments
 from driftcheck.drift._constants import Constants, Exact, log_of
 from driftcheck.drift._evidence import Evidence, Region, Settings
+from driftcheck.drift._model.process import Floats
 from driftcheck.drift._optimising import start_limit, trial_constants
-from driftcheck.drift._process import Floats
+from driftcheck.drift._processes.recorded.runs import Runs
 from driftcheck.drift._result import DriftResult
-from driftcheck.drift._runs import Runs
-from driftcheck.drift._tails import Tail
+from driftcheck.drift._stats.bernstein import guess_centre
+from driftcheck.drift._stats.tails import Tail
 from driftcheck.drift._trajectories import PATHS, Trajectories, checkpoints, measure_moments
 from driftcheck.findings import Finding, Verdict
 

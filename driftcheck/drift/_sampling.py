@@ -11,13 +11,13 @@ import numpy as np
 
 from driftcheck._parallel import map_threads, stream
 from driftcheck._progress import announce
-from driftcheck.drift._bernstein import MgfTally, guess_centre
 from driftcheck.drift._evidence import Evidence, Reading, Settings
 from driftcheck.drift._exploring import Probe
+from driftcheck.drift._model.process import Floats, Process
 from driftcheck.drift._probing import Atlas, Region, distinct, search, worst_of
-from driftcheck.drift._process import Floats, Process
-from driftcheck.drift._python_process import PythonProcess
-from driftcheck.drift._tails import JumpLimit, Tail, limit_jumps
+from driftcheck.drift._processes.python.process import PythonProcess
+from driftcheck.drift._stats.bernstein import MgfTally, guess_centre
+from driftcheck.drift._stats.tails import JumpLimit, Tail, limit_jumps
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")

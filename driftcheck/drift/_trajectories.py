@@ -11,11 +11,11 @@ import numpy as np
 
 from driftcheck._parallel import stream
 from driftcheck._progress import announce
-from driftcheck.drift._bernstein import MgfTally, guess_centre
 from driftcheck.drift._constants import Constants
 from driftcheck.drift._evidence import Settings
-from driftcheck.drift._process import Floats, Process, Steps
+from driftcheck.drift._model.process import Floats, Process, Steps
 from driftcheck.drift._sampling import run_all
+from driftcheck.drift._stats.bernstein import MgfTally, guess_centre
 
 PATHS = 6
 _EVERY_STEP_UNTIL = 1000

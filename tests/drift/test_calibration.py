@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from driftcheck.drift._bernstein import MgfTally
+from driftcheck.drift._stats.bernstein import MgfTally
 
 STUDY = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "calibration.py"))
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from driftcheck.drift import formula_process, hitting
-from driftcheck.drift._loading import load
+from driftcheck.drift._processes.loading import load
 from driftcheck.errors import InputError
 
 

@@ -8,9 +8,9 @@ import sympy as sp
 from scipy import stats
 
 from driftcheck.drift import formula_process
-from driftcheck.drift._families import FAMILIES
-from driftcheck.drift._quadrature import Rule, outcomes
-from driftcheck.drift._standard_laws import StandardLaw
+from driftcheck.drift._laws.distributions import StandardLaw
+from driftcheck.drift._laws.families import FAMILIES
+from driftcheck.drift._processes.formula.quadrature import Rule, outcomes
 from driftcheck.errors import InputError
 
 LAWS = {

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from driftcheck.drift import hitting
-from driftcheck.drift._loading import examples, load
+from driftcheck.drift._processes.loading import examples, load
 from driftcheck.errors import InputError
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "process-v1.toml"

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from driftcheck.drift import check
-from driftcheck.drift._layouts import read_runs
+from driftcheck.drift._processes.recorded.layouts import read_runs
 from driftcheck.errors import InputError
 
 

@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from driftcheck._parallel import stream
-from driftcheck.drift._formula_process import FormulaProcess
 from driftcheck.drift._hitting._kernel import by_kernel
 from driftcheck.drift._hitting._matrix import by_matrix
 from driftcheck.drift._hitting._recursion import by_recursion
@@ -24,9 +23,10 @@ from driftcheck.drift._hitting._result import (
 from driftcheck.drift._hitting._rounding import by_rounding
 from driftcheck.drift._hitting._simulation import by_simulation
 from driftcheck.drift._hitting._splitting import by_splitting
-from driftcheck.drift._loading import MAX_HORIZON, as_process
-from driftcheck.drift._process import Process
-from driftcheck.drift._quadrature import TooCostly
+from driftcheck.drift._model.process import Process
+from driftcheck.drift._processes.formula.process import FormulaProcess
+from driftcheck.drift._processes.formula.quadrature import TooCostly
+from driftcheck.drift._processes.loading import MAX_HORIZON, as_process
 from driftcheck.errors import InputError, require_choice, require_integer, require_real
 
 __all__ = ["Hitting", "hitting"]

@@ -15,7 +15,7 @@ from driftcheck.drift._hitting._elimination import Envelope, Factors, Wide
 from driftcheck.drift._hitting._inversion import Transform
 from driftcheck.drift._hitting._iteration import Decay, iterate, iterate_tilted, step_work
 from driftcheck.drift._hitting._result import Answer, Estimate, Unsettled
-from driftcheck.drift._process import Floats, Steps
+from driftcheck.drift._model.process import Floats, Steps
 
 MAX_ENVELOPE = 30_000_000
 _MAX_FACTOR_WORK = 2e10

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from driftcheck._jit import kernel
-from driftcheck.drift._process import Floats, Steps
+from driftcheck.drift._model.process import Floats, Steps
 
 _BASE, _SMALL, _LARGE = 1e100, 1e-50, 1e50
 _WORK_AT_ONCE = 1e8

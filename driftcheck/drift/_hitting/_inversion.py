@@ -17,7 +17,7 @@ from scipy import optimize, special
 from driftcheck._progress import announce
 from driftcheck.drift._hitting._elimination import Envelope, Wide
 from driftcheck.drift._hitting._result import Estimate, Unsettled
-from driftcheck.drift._process import Floats
+from driftcheck.drift._model.process import Floats
 
 _MAX_TERMS = 400
 

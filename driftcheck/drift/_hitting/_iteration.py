@@ -18,7 +18,7 @@ from scipy import sparse
 from driftcheck._jit import kernel
 from driftcheck._progress import announce
 from driftcheck.drift._hitting._result import Estimate
-from driftcheck.drift._process import Floats, Steps
+from driftcheck.drift._model.process import Floats, Steps
 
 # Terms are scaled up, which nearly doubles their range, and cut off before they turn subnormal.
 _SCALE, _FLUSH, _TRUSTED = 1e280, 1e-260, 1e-220

@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from driftcheck._progress import announce
-from driftcheck.drift._formula_process import FormulaProcess
 from driftcheck.drift._hitting._chain import Chain, curve, solve
 from driftcheck.drift._hitting._result import Answer, Question, Unsettled
 from driftcheck.drift._hitting._truncation import find_cut
-from driftcheck.drift._process import StepError
-from driftcheck.drift._quadrature import Rule, TooCostly, outcomes_in_blocks
+from driftcheck.drift._model.process import StepError
+from driftcheck.drift._processes.formula.process import FormulaProcess
+from driftcheck.drift._processes.formula.quadrature import Rule, TooCostly, outcomes_in_blocks
 
 MAX_STATES = 300_000
 MAX_ENTRIES = 20_000_000

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from driftcheck.drift._dynamics import Dynamics, Switch
-from driftcheck.drift._formula_process import FormulaProcess
-from driftcheck.drift._process import Floats, Steps
-from driftcheck.drift._quadrature import (
+from driftcheck.drift._model.process import Floats, Steps
+from driftcheck.drift._processes.formula.dynamics import Dynamics, Switch
+from driftcheck.drift._processes.formula.process import FormulaProcess
+from driftcheck.drift._processes.formula.quadrature import (
     Rule,
     at_corner,
     corners,

@@ -9,7 +9,6 @@ import numpy as np
 
 from driftcheck._jit import kernel
 from driftcheck._progress import announce
-from driftcheck.drift._formula_process import FormulaProcess
 from driftcheck.drift._hitting._matrix import (
     CUTOFFS,
     cutoff_is_harmless,
@@ -17,8 +16,14 @@ from driftcheck.drift._hitting._matrix import (
     with_cutoff_assumed,
 )
 from driftcheck.drift._hitting._result import Answer, Estimate, Question, Unsettled, gap
-from driftcheck.drift._process import Floats, Steps
-from driftcheck.drift._quadrature import Rule, TooCostly, outcomes, outcomes_in_blocks
+from driftcheck.drift._model.process import Floats, Steps
+from driftcheck.drift._processes.formula.process import FormulaProcess
+from driftcheck.drift._processes.formula.quadrature import (
+    Rule,
+    TooCostly,
+    outcomes,
+    outcomes_in_blocks,
+)
 
 _MAX_WORK = 1e8  # outcomes
 _STEP_OVERHEAD = 3000

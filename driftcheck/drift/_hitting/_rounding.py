@@ -13,11 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from driftcheck._progress import announce
-from driftcheck.drift._formula_process import FormulaProcess
 from driftcheck.drift._hitting._chain import Chain, curve, solve
 from driftcheck.drift._hitting._result import Answer, Question, Unsettled, gap, refinement_error
 from driftcheck.drift._hitting._truncation import cut_errors, find_cut
-from driftcheck.drift._quadrature import Rule, TooCostly, outcomes_in_blocks
+from driftcheck.drift._processes.formula.process import FormulaProcess
+from driftcheck.drift._processes.formula.quadrature import Rule, TooCostly, outcomes_in_blocks
 
 # Primes: grids in step with the jumps would agree with each other for that reason alone.
 _POINTS = (503, 907, 1699, 3109, 5903, 11_003, 21_001, 40_009, 75_011)

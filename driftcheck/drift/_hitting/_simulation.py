@@ -12,7 +12,7 @@ from driftcheck._counts import clopper_pearson
 from driftcheck._parallel import stream
 from driftcheck._progress import announce
 from driftcheck.drift._hitting._result import Answer, Estimate, Question, Sampling, Unsettled
-from driftcheck.drift._process import Floats, Process
+from driftcheck.drift._model.process import Floats, Process
 
 _PILOT_RUNS = 64
 _COMMON = 0.25

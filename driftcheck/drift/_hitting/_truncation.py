@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftcheck.drift._formula_process import FormulaProcess
 from driftcheck.drift._hitting._chain import Chain, solve
 from driftcheck.drift._hitting._result import Answer, Unsettled, gap
-from driftcheck.drift._quadrature import Rule, TooCostly, outcomes_in_blocks
+from driftcheck.drift._processes.formula.process import FormulaProcess
+from driftcheck.drift._processes.formula.quadrature import Rule, TooCostly, outcomes_in_blocks
 
 _DOUBLINGS = 16
 _EXTRA_FOR_MEAN = 2

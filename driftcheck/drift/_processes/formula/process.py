@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from driftcheck.drift._conditional_mgf import ConditionalMgf
-from driftcheck.drift._dynamics import Dynamics
-from driftcheck.drift._intervals import Interval, enclose
-from driftcheck.drift._laws import Noise, parse_noise
-from driftcheck.drift._process import OVERFLOWING, Floats, Process, States, StepError, Steps
-from driftcheck.drift._reach import Reach, variable_denominators
+from driftcheck.drift._laws.noise import Noise, parse_noise
+from driftcheck.drift._model.process import OVERFLOWING, Floats, Process, States, StepError, Steps
+from driftcheck.drift._processes.formula.conditional_mgf import ConditionalMgf
+from driftcheck.drift._processes.formula.dynamics import Dynamics
+from driftcheck.drift._processes.formula.intervals import Interval, enclose
+from driftcheck.drift._processes.formula.reach import Reach, variable_denominators
 from driftcheck.errors import InputError
 from driftcheck.findings import Verdict
 from driftcheck.formula import Formula, parse, symbol

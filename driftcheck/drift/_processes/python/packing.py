@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from driftcheck.drift._process import Floats
+from driftcheck.drift._model.process import Floats
 from driftcheck.errors import InputError
 
 MAX_STATE_SIZE = 1_000_000

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from driftcheck.drift._laws import Noise
-from driftcheck.drift._process import Floats
-from driftcheck.drift._program import Program
-from driftcheck.drift._reach import denominators
+from driftcheck.drift._laws.noise import Noise
+from driftcheck.drift._model.process import Floats
+from driftcheck.drift._processes.formula.program import Program
+from driftcheck.drift._processes.formula.reach import denominators
 from driftcheck.formula import Node
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from driftcheck.drift._process import Floats, Steps
+from driftcheck.drift._model.process import Floats, Steps
 from driftcheck.errors import InputError
 
 _LARGEST = 1e150

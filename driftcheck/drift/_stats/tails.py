@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from driftcheck.drift._evidence import Region
-from driftcheck.drift._process import Floats
+from driftcheck.drift._model.process import Floats
 
 _FEWEST = 250
 _KEPT = 3201

@@ -10,8 +10,8 @@ from typing import Any
 
 import sympy as sp
 
-from driftcheck.drift._intervals import EVERYTHING, Interval, enclose, hull
-from driftcheck.drift._laws import Choice, Noise
+from driftcheck.drift._laws.noise import Choice, Noise
+from driftcheck.drift._processes.formula.intervals import EVERYTHING, Interval, enclose, hull
 from driftcheck.formula import Formula, Node, from_sympy
 
 MAX_DENOMINATOR = 10**6

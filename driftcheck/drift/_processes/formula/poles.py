@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftcheck.drift._dynamics import Dynamics
-from driftcheck.drift._laws import NamedLaw
-from driftcheck.drift._process import Floats
-from driftcheck.drift._quadrature import Rule, TooCostly, outcomes
-from driftcheck.drift._standard_laws import StandardLaw
+from driftcheck.drift._laws.distributions import StandardLaw
+from driftcheck.drift._laws.noise import NamedLaw
+from driftcheck.drift._model.process import Floats
+from driftcheck.drift._processes.formula.dynamics import Dynamics
+from driftcheck.drift._processes.formula.quadrature import Rule, TooCostly, outcomes
 
 _DEPTHS = np.array([1e30, 1e45, 1e60])
 _DOUBLINGS: Floats = np.exp2(np.arange(200, dtype=np.float64))

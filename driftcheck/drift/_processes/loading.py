@@ -13,10 +13,10 @@ from types import ModuleType
 from typing import Any
 
 from driftcheck._files import read_text, read_toml, shipped
-from driftcheck.drift._formula_process import formula_process
-from driftcheck.drift._process import Process
-from driftcheck.drift._python_process import python_process
-from driftcheck.drift._user_code import explain, required_parameters
+from driftcheck.drift._model.process import Process
+from driftcheck.drift._processes.formula.process import formula_process
+from driftcheck.drift._processes.python.process import python_process
+from driftcheck.drift._processes.python.user_code import explain, required_parameters
 from driftcheck.errors import InputError, require_choice, require_integer, suggestion
 from driftcheck.findings import Verdict
 from driftcheck.formula import parse

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftcheck.drift._dynamics import Dynamics
-from driftcheck.drift._poles import Pole, find_pole
-from driftcheck.drift._process import Floats, StepError
-from driftcheck.drift._quadrature import Rule, TooCostly, outcomes
+from driftcheck.drift._model.process import Floats, StepError
+from driftcheck.drift._processes.formula.dynamics import Dynamics
+from driftcheck.drift._processes.formula.poles import Pole, find_pole
+from driftcheck.drift._processes.formula.quadrature import Rule, TooCostly, outcomes
 
 _LIMIT = 600_000
 _ORDERS = (7, 5)

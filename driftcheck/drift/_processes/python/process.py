@@ -12,9 +12,19 @@ from typing import Any
 import numpy as np
 
 from driftcheck._parallel import stream
-from driftcheck.drift._packing import Number, WrongShape, as_numbers, packing_for, unpack_all
-from driftcheck.drift._process import OVERFLOWING, Floats, Process, States, StepError, Steps
-from driftcheck.drift._user_code import explain, required_parameters, with_standard_signature
+from driftcheck.drift._model.process import OVERFLOWING, Floats, Process, States, StepError, Steps
+from driftcheck.drift._processes.python.packing import (
+    Number,
+    WrongShape,
+    as_numbers,
+    packing_for,
+    unpack_all,
+)
+from driftcheck.drift._processes.python.user_code import (
+    explain,
+    required_parameters,
+    with_standard_signature,
+)
 from driftcheck.errors import InputError
 
 _TRIAL_RUNS, _TRIAL_STEPS = 7, 30

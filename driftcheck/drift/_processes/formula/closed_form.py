@@ -13,8 +13,8 @@ from typing import Any
 
 import sympy as sp
 
-from driftcheck.drift._formula_process import FormulaProcess
-from driftcheck.drift._laws import NamedLaw, Noise
+from driftcheck.drift._laws.noise import NamedLaw, Noise
+from driftcheck.drift._processes.formula.process import FormulaProcess
 
 Expr = Any
 Values = Mapping[Expr, Expr]

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from driftcheck.drift._families import Family
-from driftcheck.drift._process import Floats, Steps
+from driftcheck.drift._laws.families import Family
+from driftcheck.drift._model.process import Floats, Steps
 
 _LARGEST = 1e300
 # Quantiles by normal score, where scipy's would be slow.

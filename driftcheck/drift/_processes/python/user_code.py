@@ -16,7 +16,7 @@ _INDEX_NAMES = ("k", "t", "n", "i", "step", "time", "iteration")
 
 def explain(error: BaseException) -> str:
     """An exception from users' code, with the first line of theirs that it passed through."""
-    package = Path(__file__).parents[1]
+    package = Path(__file__).parents[3]
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)

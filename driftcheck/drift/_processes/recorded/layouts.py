@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from driftcheck.drift._process import Floats
-from driftcheck.drift._runs import Runs, count_steps, from_long, from_rows
+from driftcheck.drift._model.process import Floats
+from driftcheck.drift._processes.recorded.runs import Runs, count_steps, from_long, from_rows
 from driftcheck.errors import InputError, require_choice
 from driftcheck.tables import Format, Table, open_table
 

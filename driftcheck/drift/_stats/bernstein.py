@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from driftcheck.drift._process import Floats
+from driftcheck.drift._model.process import Floats
 
 # The values of t. The best one is picked afterwards, and a union bound pays for that.
 _BETS = 2.0 ** np.arange(-40, 40)

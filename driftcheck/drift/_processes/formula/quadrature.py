@@ -18,10 +18,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from driftcheck.drift._dynamics import Dynamics, Switch
-from driftcheck.drift._laws import Choice, NamedLaw
-from driftcheck.drift._process import Floats, Steps
-from driftcheck.drift._standard_laws import StandardLaw
+from driftcheck.drift._laws.distributions import StandardLaw
+from driftcheck.drift._laws.noise import Choice, NamedLaw
+from driftcheck.drift._model.process import Floats, Steps
+from driftcheck.drift._processes.formula.dynamics import Dynamics, Switch
 
 _MAX_CORNERS = 8
 _INSET = 1e-10  # pieces are probed just inside their ends, where a jump may sit

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from driftcheck._jit import kernel
-from driftcheck.drift._process import Floats, Steps
+from driftcheck.drift._model.process import Floats, Steps
 from driftcheck.formula import Node
 
 _OPERATIONS = (

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from driftcheck.drift._families import FAMILIES, Family, Tail
-from driftcheck.drift._process import Floats
+from driftcheck.drift._laws.families import FAMILIES, Family, Tail
+from driftcheck.drift._model.process import Floats
 from driftcheck.errors import InputError, require_choice
 from driftcheck.formula import Call, Formula, Node, parse, parse_call, parse_name, symbol
 

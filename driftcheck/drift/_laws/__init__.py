@@ -1,0 +1,1 @@
+"""Noise laws, each with its closed forms."""

@@ -1,0 +1,1 @@
+"""The types that processes, theorems and checkers share."""

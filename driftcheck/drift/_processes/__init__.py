@@ -1,0 +1,1 @@
+"""Processes as users give them: formulas, Python steps and recorded runs."""

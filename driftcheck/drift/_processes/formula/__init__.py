@@ -1,0 +1,1 @@
+"""Processes whose step is a formula."""

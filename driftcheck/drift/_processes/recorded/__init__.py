@@ -1,0 +1,1 @@
+"""Recorded runs, which cannot be restarted."""
