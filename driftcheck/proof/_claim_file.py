@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from driftcheck._files import read_toml
+from driftcheck._precision import precision
 from driftcheck.errors import InputError, suggestion
 from driftcheck.formula import Formula, Node, parse_name
 from driftcheck.proof._engine.exact import Truth, Undefined, ball, truth, value_at
@@ -132,7 +133,8 @@ class ClaimFile:
             )
         with suppress(OverflowError):
             return float(value)
-        return float(ball(value))
+        with precision(64):
+            return float(ball(value))
 
     def holds(self, claim_id: str, /, **point: Any) -> bool:
         """Whether a claim's formula is defined and true at a point, in exact and ball arithmetic.

@@ -9,6 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from driftcheck._precision import precision
 from driftcheck.errors import InputError
 from driftcheck.formula import Node
 from driftcheck.proof._engine.decide import region_of
@@ -29,7 +30,8 @@ class Domain:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = replace(problem, hint={})
-        self._sampler = region_of(problem.assumptions, problem.names, problem.integers).sampler
+        with precision(53):  # the same points, whatever the caller or another thread has set
+            self._sampler = region_of(problem.assumptions, problem.names, problem.integers).sampler
         self.names = self._sampler.names
         self._rng = np.random.default_rng(0)
         self._drawn = self._sampler.draw(_DRAWS, self._rng, _MAX_CANDIDATES)

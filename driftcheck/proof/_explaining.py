@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from fractions import Fraction
 
+from driftcheck._precision import precision
 from driftcheck.formula import Formula, Node
 from driftcheck.proof._engine.exact import (
     Point,
     Truth,
     Undefined,
     ball,
-    precision,
     truth,
     undefined_part,
     value_at,

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from enum import Enum
 from fractions import Fraction
 from typing import Any
 
-from flint import arb, ctx, fmpq, fmpz
+from flint import arb, fmpq, fmpz
 
+from driftcheck._precision import precision
 from driftcheck.errors import InputError
 from driftcheck.formula import Node
 from driftcheck.proof._engine.algebra import Algebra, TooLarge
@@ -42,15 +43,6 @@ class Undefined(Exception):
 
 class _Blurred(Exception):
     """The balls are too wide to tell."""
-
-
-@contextmanager
-def precision(bits: int) -> Iterator[None]:
-    before, ctx.prec = ctx.prec, bits
-    try:
-        yield
-    finally:
-        ctx.prec = before
 
 
 def ball(value: Value) -> arb:

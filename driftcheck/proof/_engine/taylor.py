@@ -8,13 +8,13 @@ whole box, and that can be bounded away from 0.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from fractions import Fraction
 from functools import reduce
 
-from flint import arb, arb_series, ctx
+from flint import arb, arb_series
 
+from driftcheck._precision import precision
 from driftcheck.formula import Node
 from driftcheck.proof._engine.algebra import TooLarge, without_signs
 from driftcheck.proof._engine.exact import Truth, ball, truth
@@ -23,6 +23,7 @@ from driftcheck.proof._engine.region import Region
 from driftcheck.proof._engine.sampling import simplest
 from driftcheck.proof._engine.terms import ZERO, compare, derivative, exponent_of, term
 
+_BITS = 53
 _TERMS = 16
 _TERMS_ON_A_FACE = 7
 _FAILURES = (ValueError, ZeroDivisionError, TooLarge)
@@ -42,14 +43,14 @@ class TaylorForms:
 
     def touches(self, box: Box) -> bool:
         """Whether the term is zero all along a face or a slice of the box, where it is smooth."""
-        with suppress(*_FAILURES), _series_length(self._terms):
+        with suppress(*_FAILURES), precision(_BITS, terms=self._terms):
             return self._order(simplest(*map(Fraction, box[self.name])), box) > 0
         return False
 
     def holds(self, box: Box) -> bool:
         """Whether the condition holds on a finite box on which the term is smooth."""
         low, high = map(Fraction, box[self.name])
-        with suppress(*_FAILURES), _series_length(self._terms):
+        with suppress(*_FAILURES), precision(_BITS, terms=self._terms):
             order = self._order(centre := simplest(low, high), box)
             if not order:
                 order = self._order(centre := (low + high) / 2, box)
@@ -101,15 +102,6 @@ class TaylorForms:
         if series.prec < self._terms:
             raise ValueError("the series lost terms in a division")
         return [*series.coeffs(), *[arb(0)] * self._terms][: self._terms]
-
-
-@contextmanager
-def _series_length(terms: int) -> Iterator[None]:
-    before, ctx.cap = ctx.cap, terms
-    try:
-        yield
-    finally:
-        ctx.cap = before
 
 
 def _series(node: Node, args: list[arb_series]) -> arb_series:
