@@ -5,13 +5,14 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
 from functools import cache
 from os import PathLike, fspath
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
+from driftcheck._classical import THEOREMS
 from driftcheck.errors import suggestion
 
 SCHEMA = 1
@@ -59,6 +60,13 @@ class Finding:
         The ids of the findings that this one rests on.
     latex
         The statement, typeset.
+    theorem
+        The classical theorems that the verdict rests on, by their names in docs/verdicts.md.
+    potential, formula
+        The function of the state that the theorem was applied to, and `bound` as a formula.
+    role
+        "claim" for a user's own claim, which `supported` does not settle; "extra" for a finding
+        that was not asked for, which never changes the exit status.
     details
         Further JSON data, which differs from check to check.
     """
@@ -77,14 +85,20 @@ class Finding:
     expected: Verdict | None = None
     depends_on: tuple[str, ...] = ()
     latex: str | None = None
+    theorem: str | None = None
+    potential: str | None = None
+    formula: str | None = None
+    role: Literal["claim", "extra"] | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def exit_status(self) -> int:
-        """0 if all is well or as recorded, 3 if undecided, otherwise 1."""
-        if self.verdict is self.expected:
+        """0 if all is well or as recorded, 3 if not settled, otherwise 1."""
+        if self.verdict is self.expected or (self.role == "extra" and self.expected is None):
             return 0
         if self.verdict is Verdict.UNDECIDED:
+            return 3
+        if self.verdict is Verdict.SUPPORTED and self.role == "claim":
             return 3
         return int(self.verdict.failed or self.expected is not None)
 
@@ -99,6 +113,47 @@ class Finding:
         from driftcheck.report import html
 
         return html.render_finding(self)
+
+
+class Decided(Protocol):
+    """Anything with a verdict: a finding, an outcome of the prover, a checker's evidence."""
+
+    @property
+    def verdict(self) -> Verdict: ...
+
+
+class ExactCheck(NamedTuple):
+    """The outcome of a comparison in exact or ball arithmetic. Never one of floats or samples."""
+
+    holds: bool
+
+    @property
+    def verdict(self) -> Verdict:
+        return Verdict.PROVED if self.holds else Verdict.UNDECIDED
+
+
+_BY_STRENGTH = (Verdict.PROVED, Verdict.CONDITIONAL, Verdict.SUPPORTED, Verdict.UNDECIDED)
+
+
+def conclude(draft: Finding, evidence: Iterable[Decided], theorems: Iterable[str] = ()) -> Finding:
+    """`draft`, with the verdict that `evidence` earns. Nothing else makes a `proved` finding.
+
+    A conclusion is as strong as its weakest evidence, and `undecided` if any has failed, since
+    a false premise says nothing about it. It is `conditional` in place of `proved` if it assumes
+    anything: the caller carries the premises' `assumes` over, in its own words. `theorems` names
+    the classical theorems that lead from the evidence to the statement.
+    """
+    verdicts, cited = [each.verdict for each in evidence], list(dict.fromkeys(theorems))
+    if not verdicts:
+        raise ValueError(f"no evidence was given for {draft.id}")
+    for name in cited:
+        if name not in THEOREMS:
+            raise ValueError(f"{name!r} is not a listed theorem; it belongs in `assumes`")
+    verdicts = [Verdict.UNDECIDED if each.failed else each for each in verdicts]
+    verdict = max(verdicts, key=_BY_STRENGTH.index)
+    if verdict is Verdict.PROVED and draft.assumes:
+        verdict = Verdict.CONDITIONAL
+    return replace(draft, verdict=verdict, theorem=", ".join(cited) or draft.theorem)
 
 
 @dataclass(frozen=True, kw_only=True)
