@@ -14,13 +14,17 @@ from typing import TYPE_CHECKING, Any
 
 from driftcheck.formula._domain import domain
 from driftcheck.formula._formula import Call, Formula
+from driftcheck.formula._functions import FUNCTIONS
+from driftcheck.formula._notes import reading_notes
 from driftcheck.formula._parser import parse, parse_call, parse_condition, parse_name
+from driftcheck.formula._structured import parse_claim, parse_term
 from driftcheck.formula._tree import Node
 
 if TYPE_CHECKING:
     from driftcheck.formula._sympy import from_sympy, symbol
 
 __all__ = [
+    "FUNCTIONS",
     "Call",
     "Formula",
     "Node",
@@ -28,8 +32,11 @@ __all__ = [
     "from_sympy",
     "parse",
     "parse_call",
+    "parse_claim",
     "parse_condition",
     "parse_name",
+    "parse_term",
+    "reading_notes",
     "symbol",
 ]
 

@@ -5,15 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import partial
 from typing import TypeVar
 
 from driftcheck.errors import InputError, suggestion
 from driftcheck.formula._formula import Call, Formula
+from driftcheck.formula._functions import FUNCTIONS
 from driftcheck.formula._tokens import Token, error_at, tokenize
-from driftcheck.formula._tree import COMPARISONS, FUNCTIONS, Node, within_limits
+from driftcheck.formula._tree import COMPARISONS, Node, within_limits
 
 MAX_NESTING = 40
 MAX_NUMBER_DIGITS = 1000
+_NO_FACTORIAL = "there is no factorial here; 'not equal' is !="
+_NO_NORM = (
+    "a double bar is the norm of a vector. Declare the vector in a claim (--vector u), or write "
+    "abs(x) for a number"
+)
 
 Item = TypeVar("Item")
 _ONE = Node.number(1)
@@ -24,9 +31,13 @@ _SHORTHANDS: dict[str, Callable[[Node], Node]] = {
     "log1p": lambda x: Node("log", Node("+", _ONE, x)),
     "expm1": lambda x: Node("+", Node("exp", x), Node("neg", _ONE)),
     "tan": lambda x: Node("/", Node("sin", x), Node("cos", x)),
+    **{f"arc{op[1:]}": partial(Node, op) for op in FUNCTIONS if op[:4] in ("asin", "acos", "atan")},
 }
 _CALLABLE = (*FUNCTIONS, *_SHORTHANDS, "min", "max", "if")
-_NOT_NUMBERS = ("inf", "infinity", "oo", "nan")
+# The inverse functions are ordinary names too, where no bracket follows.
+_RESERVED = tuple(name for name in _CALLABLE if not name.startswith("a") or name == "abs")
+INFINITY = ("inf", "infinity", "oo")
+_NOT_NUMBERS = (*INFINITY, "nan")
 
 
 def parse(text: str, *, names: Collection[str] | None = None) -> Formula:
@@ -44,20 +55,17 @@ def parse(text: str, *, names: Collection[str] | None = None) -> Formula:
     InputError
         With a caret under the place, if the text is no formula or is past the limits.
     """
-    parser = _Parser(text, names)
-    return Formula(text.strip(), parser.whole(parser.number))
+    return Parser(text, names).read_number()
 
 
 def parse_condition(text: str, *, names: Collection[str] | None = None) -> Formula:
     """Parse a comparison, a chain of them, or several joined by and, or, not. See `parse`."""
-    parser = _Parser(text, names)
-    tree = parser.whole(parser.condition)
-    return Formula(text.strip(), tree, parser.chains.get(tree, ()))
+    return Parser(text, names).read_condition()
 
 
 def parse_call(text: str, *, names: Collection[str] | None = None) -> Call:
     """Parse `name(argument, [list, of, them], key=argument)`, whatever the name. See `parse`."""
-    parser = _Parser(text, names)
+    parser = Parser(text, names)
     return parser.whole(parser.outer_call)
 
 
@@ -66,19 +74,31 @@ def parse_name(text: str) -> str:
     tokens = tokenize(text) if isinstance(text, str) else []
     if [token.kind for token in tokens] != ["name", "end"]:
         raise InputError(f"{text!r} is not a name: use a letter, then letters, digits or _")
-    if tokens[0].text in (*_CALLABLE, *_NOT_NUMBERS, "pi"):
+    if tokens[0].text in (*_RESERVED, *_NOT_NUMBERS, "pi"):
         raise InputError(f"{text!r} has a fixed meaning in formulas; choose another name")
     return tokens[0].text
 
 
-class _Parser:
+class Parser:
+    """Formulas in finitely many scalars."""
+
+    callable: tuple[str, ...] = _CALLABLE
+
     def __init__(self, text: str, names: Collection[str] | None) -> None:
         if not isinstance(text, str):
             raise InputError(f"a formula must be text; got {text!r}")
         self.text, self.names = text, names
         self.tokens = tokenize(text)
         self.index = self.nesting = 0
+        self.barred = (0, 0)  # the tokens of the latest |...|
         self.chains: dict[Node, tuple[Formula, ...]] = {}
+
+    def read_number(self) -> Formula:
+        return Formula(self.text.strip(), self.whole(self.number))
+
+    def read_condition(self) -> Formula:
+        tree = self.whole(self.condition)
+        return Formula(self.text.strip(), tree, self.chains.get(tree, ()))
 
     @property
     def next(self) -> Token:
@@ -98,6 +118,8 @@ class _Parser:
             raise self.error("write a range as comparisons, as in 0 <= x <= 1")
         if kind != "(" and found.kind in ("name", "number", "(", "√") and self.index:
             raise self.error("an operator is missing here. Write a product with *, as in 2*x")
+        if found.kind in ("‖", "!"):
+            raise self.error(_NO_NORM if found.kind == "‖" else _NO_FACTORIAL)
         shown = "the end" if found.kind == "end" else repr(found.text)
         hint = ". Decimals take a point; join conditions with 'and'" * (found.kind == ",")
         raise self.error(f"expected {wanted}, found {shown}{hint}")
@@ -217,12 +239,13 @@ class _Parser:
             self.expect(closing, repr(closing))
             return inner
         if token := self.take("|"):
-            inner = _as_number(self.sum())
-            self.expect("|", "'|'")
-            return self.node(token, "abs", inner)
+            return self.bars(token)
         token = self.expect("name", "a number, a name or '('")
-        if self.next.kind == "(" or token.text in _CALLABLE:
+        if self.next.kind == "(" or token.text in _RESERVED:
             return self.call(token)
+        return self.variable(token)
+
+    def variable(self, token: Token) -> Node:
         if token.text == "pi":
             return Node("pi")
         if token.text in _NOT_NUMBERS:
@@ -231,6 +254,18 @@ class _Parser:
             hint = suggestion(token.text, self.names) if self.names else "Only numbers fit here."
             raise self.error(f"unknown name {token.text!r}. {hint}", token)
         return Node("name", value=token.text)
+
+    def bars(self, opening: Token) -> Node:
+        start = self.index
+        inner = _as_number(self.sum())
+        self.expect("|", "'|'")
+        if self.barred == (start, self.index - 1) and inner.names:  # ||u||, but not ||x| - |y||
+            return self.norm(opening, inner.args[0])
+        self.barred = (start - 1, self.index)
+        return self.node(opening, "abs", inner)
+
+    def norm(self, opening: Token, inner: Node) -> Node:
+        raise self.error(_NO_NORM, opening)
 
     def literal(self, token: Token) -> Node:
         mantissa, _, exponent = token.text.lower().partition("e")
@@ -242,7 +277,7 @@ class _Parser:
         name = token.text
         if name not in _CALLABLE:
             product = len(name) == 1 or name == "pi" or name in (self.names or ())
-            hint = f"For a product, write {name}*(...)." if product else suggestion(name, _CALLABLE)
+            hint = self.product_hint(name) if product else suggestion(name, self.callable)
             raise self.error(f"unknown function {name!r}. {hint}", token)
         self.expect("(", f"'(' after {name}")
         args = [self.condition() if name == "if" else self.number()]
@@ -256,6 +291,9 @@ class _Parser:
             wanted = "a condition and two values" if name == "if" else "one argument"
             raise self.error(f"{name} takes {wanted}; got {len(args)}", token)
         return _SHORTHANDS[name](*args) if name in _SHORTHANDS else self.node(token, name, *args)
+
+    def product_hint(self, name: str) -> str:
+        return f"For a product, write {name}*(...)."
 
     def outer_call(self) -> Call:
         name = self.expect("name", "a name, as in normal(0, 1)").text

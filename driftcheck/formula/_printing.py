@@ -8,9 +8,9 @@ from itertools import pairwise
 
 from driftcheck.formula._tree import COMPARISONS, Node
 
-_OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _NEGATIVE, _POWER, _ATOM = range(9)
+_FOR, _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _NEGATIVE, _POWER, _ATOM = range(10)
 _LEVELS = {
-    "or": _OR, "and": _AND, "not": _NOT, "+": _SUM, "*": _PRODUCT, "/": _PRODUCT,
+    "for": _FOR, "or": _OR, "and": _AND, "not": _NOT, "+": _SUM, "*": _PRODUCT, "/": _PRODUCT,
     "neg": _NEGATIVE, "^": _POWER, **dict.fromkeys(COMPARISONS, _COMPARE),
 }  # fmt: skip
 _LATEX_SIGNS = {
@@ -18,8 +18,11 @@ _LATEX_SIGNS = {
 }  # fmt: skip
 _LATEX_FENCES = {
     "abs": ("|", "|"), "floor": (r"\lfloor", r"\rfloor"), "ceil": (r"\lceil", r"\rceil"),
+    "norm": (r"\|", r"\|"),
 }  # fmt: skip
-_GREEK = dict(
+_LATEX_BINDERS = {"sum": r"\sum", "prod": r"\prod"}
+_LATEX_MOMENTS = {"E": r"\mathbb{E}", "P": r"\mathbb{P}", "Var": r"\operatorname{Var}"}
+GREEK = dict(
     zip(
         "αβγδεζηθικλμνξρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
         "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi rho sigma tau "  # noqa: SIM905
@@ -38,8 +41,18 @@ def to_text(node: Node) -> str:
             return _decimal(node.value) or str(node.value)
         case "name", _:
             return str(node.value)
-        case "pi", _:
-            return "pi"
+        case (("pi" | "inf"), _):
+            return node.op
+        case "at", (sequence, index):
+            return f"{to_text(sequence)}[{to_text(index)}]"
+        case "apply", (function, point):
+            return f"{to_text(function)}({to_text(point)})"
+        case (("E" | "Var" | "P"), (inner,)):
+            return f"{node.op}[{to_text(inner)}]"
+        case "for", (body, name, limits):
+            return f"for {_range(name, limits, to_text)}: {to_text(body)}"
+        case "defined", (inner,):
+            return f"{to_text(inner)} has a value"
         case "+", _:
             return _sum(node, part)
         case (("*" | "/"), (first, *rest)):
@@ -60,6 +73,8 @@ def to_text(node: Node) -> str:
 def to_latex(node: Node) -> str:
     def part(arg: Node, level: int) -> str:
         bare = _level(arg) >= level or (arg.op == "/" and level < _ATOM)
+        # A sum's body runs on to the right, so as a factor or a base it needs brackets.
+        bare &= not (arg.op in ("sum", "prod", "integral") and node.op in ("*", "^", "factorial"))
         return to_latex(arg) if bare else rf"\left({to_latex(arg)}\right)"
 
     match node.op, node.args:
@@ -88,6 +103,32 @@ def to_latex(node: Node) -> str:
             return r"\lnot " + part(inner, _ATOM)
         case "sqrt", (inner,):
             return rf"\sqrt{{{to_latex(inner)}}}"
+        case "inf", _:
+            return r"\infty"
+        case "at", (sequence, index):
+            name = to_latex(sequence)
+            return (f"{{{name}}}" if "_" in name else name) + f"_{{{to_latex(index)}}}"
+        case (("apply" | "grad"), (function, point)):
+            nabla = r"\nabla " * (node.op == "grad")
+            return rf"{nabla}{to_latex(function)}\left({to_latex(point)}\right)"
+        case "dot", (left, right):
+            return rf"\left\langle {to_latex(left)}, {to_latex(right)} \right\rangle"
+        case op, (inner,) if op in _LATEX_MOMENTS:
+            return rf"{_LATEX_MOMENTS[op]}\left[{to_latex(inner)}\right]"
+        case op, (body, name, low, high) if op in _LATEX_BINDERS:
+            limits = f"_{{{to_latex(name)} = {to_latex(low)}}}^{{{to_latex(high)}}}"
+            return f"{_LATEX_BINDERS[op]}{limits} {part(body, _PRODUCT)}"
+        case "integral", (body, name, low, high):
+            limits = f"_{{{to_latex(low)}}}^{{{to_latex(high)}}}"
+            return rf"\int{limits} {part(body, _PRODUCT)} \,\mathrm{{d}}{to_latex(name)}"
+        case "binomial", (top, bottom):
+            return rf"\binom{{{to_latex(top)}}}{{{to_latex(bottom)}}}"
+        case "factorial", (inner,):
+            return part(inner, _ATOM) + "!"
+        case "for", (body, name, limits):
+            return rf"\forall\, {_range(name, limits, to_latex)} :\; {to_latex(body)}"
+        case "defined", (inner,):
+            return to_latex(inner) + r"\text{ has a value}"
         case "and", (first, *rest) if _is_chain(node):
             signs = (_LATEX_SIGNS.get(link.op, link.op) for link in rest)
             steps = (f" {s} {to_latex(link.args[1])}" for s, link in zip(signs, rest, strict=True))
@@ -98,6 +139,18 @@ def to_latex(node: Node) -> str:
         sign = _LATEX_SIGNS.get(node.op, node.op)
         return f" {sign} ".join(part(arg, _level(node) + 1) for arg in node.args)
     return rf"\operatorname{{{node.op}}}\left({', '.join(map(to_latex, node.args))}\right)"
+
+
+def _range(name: Node, limits: Node, show: Callable[[Node], str]) -> str:
+    """The range of a "for", with its name where the parser looks for it."""
+    sides = limits.args if limits.op == "and" else (limits,)
+    signs = _LATEX_SIGNS if show is to_latex else {}
+    if len(sides) == 2 and all(side.args[0] == name for side in sides):
+        low, high = sorted(sides, key=lambda side: side.op[0] == "<")
+        if (low.op[0], high.op[0]) == (">", "<"):
+            below = low.op.replace(">", "<")
+            return f"{show(low.args[1])} {signs.get(below, below)} {show(high)}"
+    return show(limits) if sides else show(name)
 
 
 def _is_chain(node: Node) -> bool:
@@ -128,6 +181,6 @@ def _decimal(value: Fraction) -> str | None:
 
 
 def _latex_word(word: str) -> str:
-    if word in _GREEK or word in _GREEK.values():
-        return rf"{{\{_GREEK.get(word, word)}}}"
+    if word in GREEK or word in GREEK.values():
+        return rf"{{\{GREEK.get(word, word)}}}"
     return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"

@@ -10,12 +10,13 @@ import sympy as sp
 
 from driftcheck.errors import InputError
 from driftcheck.formula._formula import Formula
+from driftcheck.formula._functions import FUNCTIONS
 from driftcheck.formula._tree import MAX_DIGITS, Node, digits
 
 _CLASSES = {
-    "+": sp.Add, "*": sp.Mul, "^": sp.Pow, "exp": sp.exp, "log": sp.log, "abs": sp.Abs,
-    "sinh": sp.sinh, "cosh": sp.cosh, "tanh": sp.tanh, "sin": sp.sin, "cos": sp.cos,
-    "erf": sp.erf, "erfc": sp.erfc, "floor": sp.floor, "ceil": sp.ceiling, "sign": sp.sign,
+    **{op: getattr(sp, each.sympy) for op, each in FUNCTIONS.items() if op != "sqrt"},
+    "+": sp.Add, "*": sp.Mul, "^": sp.Pow,
+    "binomial": sp.binomial, "factorial": sp.factorial, "harmonic": sp.harmonic,
     "min": sp.Min, "max": sp.Max, "<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge,
     "==": sp.Eq, "!=": sp.Ne, "and": sp.And, "or": sp.Or, "not": sp.Not,
 }  # fmt: skip
@@ -25,6 +26,11 @@ _BUILDERS: dict[str, Callable[..., Any]] = _CLASSES | {
     "neg": lambda x: -x,
     "/": lambda top, bottom: top / bottom,
     "sqrt": sp.sqrt,
+    "inf": lambda: sp.oo,
+    "at": lambda sequence, index: sp.Function(sequence.name, real=True)(index),
+    "sum": lambda body, *limits: sp.Sum(body, limits),
+    "prod": lambda body, *limits: sp.Product(body, limits),
+    "integral": lambda body, *limits: sp.Integral(body, limits),
     "if": lambda test, then, otherwise: sp.Piecewise((then, test), (otherwise, True)),
 }
 
@@ -42,6 +48,8 @@ def to_sympy(tree: Node) -> Any:
             built[node] = sp.Rational(node.value.numerator, node.value.denominator)
         elif node.op == "name":
             built[node] = symbol(node.value)
+        elif node.op not in _BUILDERS:
+            raise InputError(f"{Formula.of(node).text} has no form in sympy")
         else:
             _refuse_long_powers(node.op, args)
             try:
@@ -65,14 +73,22 @@ def _refuse_long_powers(op: str, args: list[Any]) -> None:
 
 
 def from_sympy(expr: Any) -> Formula:
-    """The formula for a sympy expression or condition. A float stands for its exact value.
+    """The formula for a sympy expression or condition.
 
+    A float stands for its decimal, so 0.1 is 1/10.
     Symbols are taken by name, without their sympy assumptions.
     """
     return Formula.of(_tree(expr, {}))
 
 
 def _fraction(number: Any) -> Fraction:
+    if isinstance(number, float | sp.Float):
+        # sympy prints a double to 15 digits, which can lose some that the user wrote.
+        is_double = isinstance(number, float) or sp.Float(float(number)) == number
+        try:
+            return Fraction(repr(float(number)) if is_double else str(number))
+        except ValueError:
+            raise InputError(f"{number} is not a real number") from None
     exact = sp.Rational(number)
     return Fraction(exact.p, exact.q)
 
@@ -106,6 +122,6 @@ def _compound(expr: Any, known: dict[Any, Node]) -> Node:
         return Node("neg", _tree(-expr, known))
     if expr.is_Pow and expr.exp is sp.S.Half:
         return Node("sqrt", _tree(expr.base, known))
-    if expr.func not in _OPS:
+    if expr.func not in _OPS or (expr.func is sp.harmonic and len(expr.args) > 1):
         raise InputError(f"formulas have no {expr.func.__name__}: {expr}")
     return Node(_OPS[expr.func], *(_tree(arg, known) for arg in expr.args))

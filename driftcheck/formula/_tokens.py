@@ -14,18 +14,18 @@ _SPELLINGS = {
     "≤": "<=", "⩽": "<=", "≦": "<=", "≥": ">=", "⩾": ">=", "≧": ">=", "≠": "!=", "=": "==",
     "−": "-", "–": "-", "‐": "-", "‑": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "∙": "*",
     "÷": "/", "∕": "/", "⁄": "/", "**": "^", "∧": "and", "∨": "or", "¬": "not", "∣": "|",
+    "∥": "‖",
 }  # fmt: skip
-_SIGNS = {*"+-*/^()[],<>|√", "<=", ">=", "==", "!=", *_SPELLINGS}
+_SIGNS = {*"+-*/^()[],<>|√‖:!", "<=", ">=", "==", "!=", *_SPELLINGS}
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _NUMBER = re.compile(r"(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?")
 _EXPONENT = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _INVISIBLE = "\u200b\u2060\u2061\ufeff"
+_PLAIN_STYLES = ("MATHEMATICAL ITALIC", "LATIN SMALL LIGATURE", "MICRO SIGN", "PLANCK CONSTANT")
 _HINTS = {
-    "\\": "Write plain text, not LaTeX: (a + b)/2, exp(x), <=.",
+    "\\": "This is plain text, not LaTeX: write (a + b)/2, exp(x), <=, or give --latex.",
     "{": "Use round brackets.",
     "&": "Write 'and'.",
-    "!": "There is no factorial; 'not equal' is !=.",
-    "∞": "Leave out a bound that is infinite.",
     "%": "Write a remainder as x - n*floor(x/n).",
 }
 
@@ -68,6 +68,8 @@ def _token_at(text: str, start: int) -> Token:
     for sign in (text[start : start + 2], text[start]):
         if sign in _SIGNS:
             return Token(_SPELLINGS.get(sign, sign), sign, start, start + len(sign))
+    if text[start] == "∞":
+        return Token("name", "inf", start, start + 1)
     if text.startswith("_", start):
         raise error_at(text, start, "a name starts with a letter; formulas are not Python")
     if not _is_letter(text[start]):
@@ -76,10 +78,18 @@ def _token_at(text: str, start: int) -> Token:
     end = start + 1
     while end < len(text) and _continues_name(text[end]):
         end += 1
-    name = unicodedata.normalize("NFKC", text[start:end])
+    name = unicodedata.normalize("NFC", "".join(map(_plain, text[start:end])))
     if name in ("and", "or", "not"):
         return Token(name, name, start, end)
     return Token("name", "pi" if name == "π" else name, start, end)
+
+
+def _plain(character: str) -> str:
+    """Italics, as pasted from a PDF, are the plain letters. Bold, script, ℓ and ϑ are others."""
+    kind, *codes = unicodedata.decomposition(character).split() or [""]
+    name = unicodedata.name(character, "")
+    same = kind in ("<sub>", "<wide>") or (name.startswith(_PLAIN_STYLES) and character != "ℏ")
+    return "".join(chr(int(code, 16)) for code in codes) if same and codes else character
 
 
 def _is_letter(character: str) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
@@ -14,12 +15,15 @@ MAX_DEPTH = 120
 MAX_SIZE = 100_000
 MAX_DIGITS = 4000
 
-FUNCTIONS = (
-    "exp", "log", "sqrt", "abs", "sinh", "cosh", "tanh", "sin", "cos", "erf", "erfc",
-    "floor", "ceil", "sign",
-)  # fmt: skip
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 CONNECTIVES = ("and", "or", "not")
+BINDERS = ("sum", "prod", "integral", "for")
+# What only a structured formula has: the scalar engine and compiled processes know none of these.
+STRUCTURED = frozenset(
+    {*BINDERS, "inf", "at", "norm", "dot", "apply", "grad", "E", "Var", "P", "binomial",
+     "factorial", "harmonic", "defined"}
+)  # fmt: skip
+_CONDITIONS = frozenset({*COMPARISONS, *CONNECTIVES, "for", "defined"})
 _NO_NAMES: frozenset[str] = frozenset()
 
 
@@ -33,8 +37,14 @@ class Node:
         "+", "*", "min", "max", "and" and "or" take any number; "/", "^" and the comparisons
         "<", "<=", ">", ">=", "==", "!=" take two; "neg", "not" and the functions take one;
         "if" takes a condition and two numbers. An empty "and" is true, an empty "or" false.
+
+        A structured formula may also have "sum", "prod" and "integral" (body, name, low, high);
+        "for" (condition, name, range), true if the condition holds at each integer in the range;
+        "inf", as an end; "at" (sequence, index); "apply" and "grad" (function, point); "norm",
+        "dot", "E", "Var", "P", "binomial", "factorial" and "harmonic". `domain` alone makes
+        "defined", which says that a series or an integral has a value.
     names
-        The variables in it.
+        The free names in it, those of sequences and functions too.
     """
 
     def __init__(self, op: str, *args: Node, value: Any = None) -> None:
@@ -43,6 +53,9 @@ class Node:
         for arg in args:  # one plain loop, because the prover makes nodes by the million
             depth, size = depth if depth > arg.depth else arg.depth, size + arg.size
             names = names if arg.names <= names else names | arg.names
+        if op in BINDERS:
+            ends = () if op == "for" else (end.names for end in args[2:])
+            names = (names - args[1].names).union(*ends)
         self.depth: int = depth + 1
         self.size: int = size
         self.names: frozenset[str] = names
@@ -53,10 +66,20 @@ class Node:
         """An exact rational number."""
         return cls("number", value=Fraction(value))
 
+    @classmethod
+    def name(cls, text: str) -> Node:
+        """A variable."""
+        return cls("name", value=text)
+
+    @cached_property
+    def is_structured(self) -> bool:
+        """Whether this speaks of more than finitely many scalars."""
+        return self.op in STRUCTURED or any(arg.is_structured for arg in self.args)
+
     @property
     def is_condition(self) -> bool:
         """Whether this is true or false, and not a number."""
-        return self.op in COMPARISONS or self.op in CONNECTIVES
+        return self.op in _CONDITIONS
 
     @cached_property
     def rational(self) -> Fraction | None:
@@ -96,18 +119,35 @@ class Node:
         return iter(seen)
 
     def substitute(self, values: Mapping[str, Node]) -> Node:
-        """This tree with names replaced, all at once. `InputError` if it gets too large."""
-        if self.names.isdisjoint(values):
-            return self
+        """This tree with free names replaced, all at once. `InputError` if it gets too large.
+
+        A bound name is renamed where it would capture a name that is put in.
+        """
         new: dict[Node, Node] = {}
-        for node in self.walk():
+
+        def visit(node: Node) -> Node:
             if node.names.isdisjoint(values):
-                new[node] = node
-            elif node.op == "name":
-                new[node] = values[node.value]
-            else:
-                new[node] = within_limits(Node(node.op, *(new[arg] for arg in node.args)))
-        return new[self]
+                return node
+            if node.op == "name":
+                return values[node.value]
+            if node not in new:
+                if node.op in BINDERS:
+                    new[node] = within_limits(node._substitute_around_bound(values))
+                else:
+                    new[node] = within_limits(Node(node.op, *map(visit, node.args)))
+            return new[node]
+
+        return visit(self)
+
+    def _substitute_around_bound(self, values: Mapping[str, Node]) -> Node:
+        body, bound, *rest = self.args
+        inner = {name: values[name] for name in self.names & values.keys() if name != bound.value}
+        taken = self.names.union(*(value.names for value in inner.values()))
+        if any(bound.value in value.names for value in inner.values()):
+            fresh = (f"{bound.value}_{count}" for count in itertools.count(1))
+            inner[bound.value] = Node.name(next(name for name in fresh if name not in taken))
+        rest = [each.substitute(inner if self.op == "for" else values) for each in rest]
+        return Node(self.op, body.substitute(inner), bound.substitute(inner), *rest)
 
     def __hash__(self) -> int:
         return self._hash
