@@ -11,7 +11,18 @@ from driftcheck.findings import Result
 
 # A claim may start with a minus sign, so unknown options reach `_the_claim`.
 CONTEXT_SETTINGS = {"ignore_unknown_options": True}
-_OPTIONS = ("assume", "integer", "define", "sharpest", "only", "timeout", "json", "out", "help")
+_OPTIONS = (
+    "assume",
+    "integer",
+    "real",
+    "define",
+    "sharpest",
+    "only",
+    "timeout",
+    "json",
+    "out",
+    "help",
+)
 
 
 def command(
@@ -23,7 +34,11 @@ def command(
         list[str] | None, Option(metavar="CONDITION", help="An assumption. Repeat it for more.")
     ] = None,
     integer: Annotated[
-        list[str] | None, Option(metavar="NAMES", help="Variables that are whole numbers.")
+        list[str] | None, Option(metavar="NAMES", help="Variables that are integers.")
+    ] = None,
+    real: Annotated[
+        list[str] | None,
+        Option(metavar="NAMES", help="Real variables. --real e makes e one, not Euler's number."),
     ] = None,
     define: Annotated[
         list[str] | None,
@@ -70,12 +85,15 @@ def command(
                 text,
                 assume=assume,
                 integer=integer,
+                real=real,
                 define=define or (),
                 sharpest=sharpest,
                 timeout=timeout,
             )
-        if assume or integer:
-            raise InputError(f"--assume and --integer go with a formula. Put them in {text}")
+        if assume or integer or real:
+            raise InputError(
+                f"--assume, --integer and --real go with a formula. Put them in {text}"
+            )
         claims = load(text)
         if define:
             claims = claims.redefine(**formulas_by_name("--define", define))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 
 from driftcheck.errors import InputError, suggestion
-from driftcheck.formula import Formula
+from driftcheck.formula import Formula, parse_condition
 from driftcheck.proof._engine.problem import Problem
-from driftcheck.proof._format import Claim, Source, located
+from driftcheck.proof._format import Claim, Source, is_formula, located
 from driftcheck.proof._scope import Scope
 
 
@@ -24,17 +25,36 @@ class Part:
 
 @dataclass(frozen=True)
 class Entry:
-    """`whole` is None for a claim that only gathers others. Only a chain has `links`."""
+    """`whole` is None for a claim that only gathers others. Only a chain has `links`.
+
+    `restated` is a `statement` that is itself a formula, and another one than the claim's.
+    """
 
     source: Source
     claim: Claim
     scope: Scope
     whole: Part | None
     links: tuple[Part, ...] = ()
+    restated: Part | None = None
 
     @property
     def place(self) -> str:
         return _place(self.source, self.claim)
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        """Those that get a finding of their own, after the claim's."""
+        return (*self.links, *filter(None, [self.restated]))
+
+    @property
+    def says_more(self) -> bool:
+        """Whether the statement asserts something that no formula decided here does."""
+        claim = self.claim
+        if self.whole is None:
+            return bool(claim.statement or claim.title)
+        if self.restated or not is_formula(claim.statement):
+            return False
+        return parse_condition(claim.statement or "").tree != self.whole.formula.tree
 
     def mentions(self, name: str) -> bool:
         """Whether the claim, or an assumption that bears on it, depends on this name."""
@@ -70,7 +90,7 @@ def prepare(sources: Iterable[Source]) -> dict[str, Entry]:
         for claim in source.claims:
             with located(_place(source, claim)):
                 entries[claim.id] = entry = _entry(source, claim)
-                for identifier in (claim.id, *(link.id for link in entry.links)):
+                for identifier in (claim.id, *(part.id for part in entry.parts)):
                     if identifier in taken:
                         raise InputError(f"the id {identifier!r} is used twice")
                     taken.add(identifier)
@@ -122,6 +142,10 @@ def _entry(source: Source, claim: Claim) -> Entry:
 
         links = (part(f"{claim.id}/{n}", link) for n, link in enumerate(formula.links, 1))
         entry = Entry(source, claim, scope, part(claim.id, formula), tuple(links))
+        if claim.statement and is_formula(claim.statement):
+            with suppress(InputError):  # in names that the file lacks, it counts as words
+                if (said := scope.condition(claim.statement)).tree != formula.tree:
+                    entry = replace(entry, restated=part(f"{claim.id}/statement", said))
     if claim.sharpest:
         entry.check_constant(claim.sharpest)
     return entry

@@ -117,11 +117,13 @@ def read_claim(table: Any, default_id: str) -> Claim:
     if "statement" in keys and not keys.keys() & {"claim", "depends_on", "assumes"}:
         keys["claim"] = keys.pop("statement")
     texts = {key: _text(key, keys[key]) for key in ("claim", "statement") if key in keys}
+    if "claim" not in texts and is_formula(said := texts.get("statement", keys.get("title"))):
+        texts = {"claim": said.strip()}
     assumes = _texts("assumes", keys.get("assumes", ()))
     depends_on = _texts("depends_on", keys.get("depends_on", ()))
     if not ("claim" in texts or assumes or depends_on):
         raise InputError('there is nothing to decide. Give the formula as claim = "..."')
-    for sentence in filter(_is_formula, assumes):
+    for sentence in filter(is_formula, assumes):
         raise InputError(
             f"{sentence!r} is a formula, so it belongs in 'assume'. 'assumes' lists, in words, "
             "the arguments that no machine checks"
@@ -264,7 +266,7 @@ def _text(key: str, value: Any) -> str:
     return value.strip()
 
 
-def _is_formula(text: str) -> bool:
+def is_formula(text: Any) -> bool:
     try:
         parse_condition(text)
     except InputError:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -13,13 +14,14 @@ from driftcheck.errors import InputError
 from driftcheck.findings import Finding, Verdict
 from driftcheck.formula import Formula, Node
 from driftcheck.proof import _worker
+from driftcheck.proof._dependencies import as_support, resting, unchecked_step
 from driftcheck.proof._engine.exact import Undefined, midpoint, value_at
 from driftcheck.proof._engine.problem import Outcome, Problem, Threshold, undecided
 from driftcheck.proof._entries import Entry, Part, in_order
-from driftcheck.proof._format import located
+from driftcheck.proof._format import is_formula, located
 
 DEFAULT_SECONDS = 20.0
-_STANDING = (Verdict.PROVED, Verdict.CONDITIONAL)
+_EULER = 'Here e is exp(1), Euler\'s number; --real e, or real = ["e"], makes it a variable.'
 
 
 class Judge:
@@ -27,7 +29,7 @@ class Judge:
 
     def __init__(self, timeout: float | None, sharpest: bool | str) -> None:
         self._timeout, self._sharpest = timeout, sharpest
-        self._findings: dict[str, Finding] = {}
+        self._supports: dict[str, Finding] = {}
         self.smtlib: dict[str, str] = {}
 
     def run(self, entries: Mapping[str, Entry], only: Iterable[str] | None) -> tuple[Finding, ...]:
@@ -36,9 +38,8 @@ class Judge:
         by_claim = {}
         for done, entry in enumerate(ordered):
             announce(f"Deciding {entry.claim.id}", done, len(ordered))
-            with located(entry.place):
-                by_claim[entry.claim.id] = found = self._judge(entry, constants[entry.claim.id])
-            self._findings |= {finding.id: finding for finding in found}
+            with located(entry.place), _minding_e(entry):
+                by_claim[entry.claim.id] = self._judge(entry, constants[entry.claim.id])
         return tuple(finding for name in entries for finding in by_claim.get(name, ()))
 
     def settle(self, identifier: str, problem: Problem, seconds: float) -> Outcome:
@@ -72,7 +73,7 @@ class Judge:
         return found
 
     def _judge(self, entry: Entry, constant: str | None) -> list[Finding]:
-        claim, links = entry.claim, []
+        claim, links, at = entry.claim, [], ""
         seconds = self._timeout or claim.timeout or entry.source.timeout or DEFAULT_SECONDS
         if entry.whole is None:
             own = Finding(
@@ -83,6 +84,7 @@ class Judge:
             )
         elif constant and entry.scope.stated(constant) is None:
             own = self._open_constant(entry, entry.whole, constant, seconds)
+            at = own.statement.removeprefix(entry.whole.formula.text)
         else:
             links = [self._decide(entry, link, seconds) for link in entry.links]
             own = (
@@ -93,16 +95,31 @@ class Judge:
             if constant:
                 details = self._threshold(entry, entry.whole, constant, seconds)[1]
                 own = replace(own, details={**own.details, "sharpest": details})
+        if entry.restated:
+            links.append(said := self._decide(entry, entry.restated, seconds))
+            own = _with_statement(own, said)
+        grounds = claim.depends_on if entry.whole is None else ["its formula"]
+        step = [unchecked_step(claim, grounds)] if entry.says_more and grounds else []
         words = {key: text for key in ("title", "note") if (text := getattr(claim, key))}
         own = replace(
             own,
-            statement=claim.statement or own.statement,
-            assumes=claim.assumes,
+            statement=claim.statement + at if claim.statement else own.statement,
+            assumes=(*claim.assumes, *step),
             expected=claim.expect,
             depends_on=claim.depends_on,
             details={**words, **own.details},
         )
-        own = _resting(own, [self._findings[name] for name in claim.depends_on])
+        supports = [self._supports[name] for name in claim.depends_on]
+        own = resting(own, supports)
+        self._supports[own.id] = as_support(own)
+        for link in entry.links:
+            # A link stands no more firmly than its chain. With an open constant it has no finding.
+            found = next((each for each in links if each.id == link.id), None)
+            self._supports[link.id] = (
+                resting(replace(found, assumes=claim.assumes), supports)
+                if found
+                else replace(as_support(own), id=link.id)
+            )
         if own.verdict is own.expected:
             links = [
                 replace(link, expected=link.verdict) if link.exit_status else link for link in links
@@ -123,7 +140,9 @@ class Judge:
         if outcome.undefined:
             details["undefined"] = True
         if details.get("definitions", {}).get("e") == "exp(1)":
-            reason = f"{reason} Here e is exp(1)."
+            reason = (
+                f"{reason} {'Here e is exp(1).' if outcome.verdict is Verdict.PROVED else _EULER}"
+            )
         if outcome.smtlib:
             self.smtlib[part.id] = _commented(outcome.smtlib, finding)
         witness = _witness(entry, part.problem, outcome)
@@ -169,6 +188,32 @@ class Judge:
             if part.id in self.smtlib:
                 self.smtlib[part.id] = _commented(found.proof.smtlib or "", finding)
         return replace(finding, details={**finding.details, "sharpest": sharpest})
+
+
+@contextmanager
+def _minding_e(entry: Entry) -> Iterator[None]:
+    """Assumptions that cannot hold may have been meant with e as a variable."""
+    try:
+        yield
+    except InputError as error:
+        written = [each.text for each in entry.scope.assumptions if is_formula(each.text)]
+        if entry.scope.definitions_in(written).get("e") != "exp(1)":
+            raise
+        raise InputError(f"{error}. {_EULER}") from None
+
+
+def _with_statement(own: Finding, said: Finding) -> Finding:
+    """Where both the claim and its statement are formulas, both must hold."""
+    details = {**own.details, "links": [*own.details.get("links", ()), said.id]}
+    if said.verdict is Verdict.PROVED or own.verdict is Verdict.REFUTED:
+        return replace(own, details=details)
+    return replace(
+        said,
+        id=own.id,
+        reason=f"Its formula {own.statement} is {own.verdict}, but its statement is "
+        f"{said.verdict}. {said.reason}",
+        details={**said.details, "links": details["links"]},
+    )
 
 
 def _stated(entry: Entry, part: Part, verdict: Verdict, method: str) -> Finding:
@@ -228,31 +273,6 @@ def _chain(entry: Entry, whole: Part, links: list[Finding]) -> Finding:
                 )
     reason = f"Each link is proved. {_extent(details, bool(whole.problem.claim.names))}"
     return replace(finding, reason=reason, details=details)
-
-
-def _resting(finding: Finding, supports: list[Finding]) -> Finding:
-    """A witness stands by itself. A proof stands only as firmly as what it depends on."""
-    if finding.verdict is Verdict.REFUTED:
-        return finding
-    blocked = [each for each in supports if each.verdict not in _STANDING]
-    if blocked:
-        causes = ", and on ".join(f"{each.id}, which is {each.verdict}" for each in blocked)
-        own = f" Its own formula is {finding.verdict}." * ("claim" in finding.details)
-        return replace(
-            finding,
-            verdict=Verdict.UNDECIDED,
-            reason=f"It rests on {causes}.{own}",
-            details={**finding.details, "blocked_by": [each.id for each in blocked]},
-        )
-    inherited = (text for each in supports for text in each.assumes)
-    assumes = tuple(dict.fromkeys([*finding.assumes, *inherited]))
-    if finding.verdict is not Verdict.PROVED:
-        return replace(finding, assumes=assumes)
-    reason = finding.reason or (
-        "Every computable step is proved." if supports else "Taken on trust."
-    )
-    verdict = Verdict.CONDITIONAL if assumes else Verdict.PROVED
-    return replace(finding, verdict=verdict, reason=reason, assumes=assumes)
 
 
 def _commented(script: str, finding: Finding) -> str:

@@ -7,20 +7,12 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from driftcheck.errors import InputError
-from driftcheck.formula import parse_name
 from driftcheck.proof._claim_file import load
 from driftcheck.proof._entries import prepare
 from driftcheck.proof._format import formulas_by_name, single_source
 from driftcheck.proof._judge import Judge
 from driftcheck.proof._result import ProofResult
-
-_SIGNS = {
-    "positive": ">",
-    "negative": "<",
-    "nonnegative": ">=",
-    "nonpositive": "<=",
-    "nonzero": "!=",
-}
+from driftcheck.proof._symbols import Symbols
 
 
 def prove(
@@ -28,6 +20,7 @@ def prove(
     *,
     assume: Any = (),
     integer: Any = (),
+    real: Any = (),
     define: Mapping[str, Any] | Iterable[str] = (),
     sharpest: Any = None,
     timeout: float | None = None,
@@ -39,9 +32,10 @@ def prove(
     claim
         A comparison, a chain of them, or several joined by and, or, not. Text or sympy.
     assume
-        One condition or several. A sympy symbol's own sign and wholeness count as assumed.
-    integer
-        The variables that are whole numbers. The others are real.
+        One condition or several. A sympy symbol's own sign, integrality and parity count as
+        assumed. Any other property of it, such as being prime, is refused.
+    integer, real
+        The variables that are integers. The others are real; `real="e"` makes e one of them.
     define
         Name -> number or formula. A float stands for the decimal that Python prints.
     sharpest
@@ -70,28 +64,26 @@ def prove(
     >>> f"{low:.6f}"
     '0.693147'
     """
-    symbols: dict[str, Any] = {}
+    symbols, given = Symbols(), _several(assume)
     if isinstance(define, Mapping):
-        define = {str(name): _text(value, symbols) for name, value in define.items()}
-    claim, assume = _text(claim, symbols), [_text(each, symbols) for each in _several(assume)]
-    integer = list(map(str, _several(integer)))
-    for name, symbol in sorted(symbols.items()):
-        integer += [name] * bool(symbol.is_integer)
-        assume += [
-            f"{name} {op} 0" for kind, op in _SIGNS.items() if symbol.assumptions0.get(kind)
-        ][:1]
+        define = {str(name): symbols.text(value) for name, value in define.items()}
+    claim, assume = symbols.text(claim), list(map(symbols.text, given))
+    integers, conditions = symbols.declared()
+    integer, real = [*map(str, _several(integer)), *integers], list(map(str, _several(real)))
     inputs = {
         "claim": claim,
-        "assume": assume,
+        "assume": [*assume, *conditions],
         "integer": integer,
-        "real": ["e"] if "e" in symbols and "e" not in integer else [],
+        "real": real + ["e"] * ("e" in symbols.by_name and "e" not in integer),
         "define": formulas_by_name("define", define),
         "sharpest": None if sharpest is None else str(sharpest),
         "timeout": timeout,
     }
     judge = Judge(None, True)
     findings = judge.run(prepare([single_source(inputs)]), None)
-    return ProofResult(inputs=inputs, findings=findings, smtlib=judge.smtlib)
+    result = ProofResult(inputs=inputs, findings=findings, smtlib=judge.smtlib)
+    _refuse_lost_assumptions(result, given, symbols)
+    return result
 
 
 def prove_file(
@@ -112,14 +104,18 @@ def _several(value: Any) -> list[Any]:
     return list(value) if many else [] if value is None else [value]
 
 
-def _text(value: Any, symbols: dict[str, Any]) -> Any:
-    """A sympy object as text, noting its symbols; anything else as it is."""
-    if not hasattr(value, "free_symbols"):
-        return value
-    from driftcheck.formula import from_sympy
-
-    for symbol in value.free_symbols:
-        name = str(symbol)
-        if parse_name(name) != name or symbols.setdefault(name, symbol) != symbol:
-            raise InputError(f"the symbol {name} could be taken for another; rename it")
-    return from_sympy(value).text
+def _refuse_lost_assumptions(result: ProofResult, given: list[Any], symbols: Symbols) -> None:
+    """sympy turns x > 0 into True for a positive x. A witness may break what was meant by it."""
+    lost = [n for n, each in enumerate(given, 1) if type(each).__name__ == "BooleanTrue"]
+    finding = result.findings[0]
+    witness = finding.counterexample or finding.details.get("sharpest", {}).get("witness")
+    # What made it true is honoured all the same if the claim is in those very symbols.
+    if (
+        lost
+        and witness
+        and not (witness.keys() <= symbols.by_name.keys() and any(symbols.declared()))
+    ):
+        raise InputError(
+            f"sympy has already turned assumption {lost[0]} into True, from what its symbols "
+            "declare, so it is lost. Give it as text, or write the claim in the same symbols"
+        )

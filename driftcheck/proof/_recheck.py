@@ -13,6 +13,7 @@ from driftcheck._files import read_json
 from driftcheck.errors import InputError
 from driftcheck.findings import SCHEMA, Finding, Recheck, Result, Verdict, digest
 from driftcheck.formula import Node, parse, parse_name
+from driftcheck.proof._dependencies import is_unchecked_step
 from driftcheck.proof._engine.problem import Outcome, Problem, Threshold
 from driftcheck.proof._entries import prepare
 from driftcheck.proof._format import read_source, read_timeout, single_source
@@ -134,6 +135,10 @@ class _Replay(Judge):
 
 def _compare(stored: Mapping[str, Any], fresh: Finding) -> Finding:
     before, now = _flat(stored), _flat(fresh.to_dict())
+    # Results of format 1 do not list the step to a statement in words.
+    listed = before.get("assumes")
+    if isinstance(listed, list) and listed and not any(map(is_unchecked_step, listed)):
+        now["assumes"] = [each for each in now["assumes"] if not is_unchecked_step(each)]
     changed = [
         key
         for key in before | now

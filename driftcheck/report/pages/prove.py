@@ -103,8 +103,12 @@ def _overview(result: ProofResult, claims: Sequence[Finding], links: set[str]) -
 
 
 def _headline(finding: Finding) -> str:
-    title = finding.details.get("title", finding.statement)
-    return finding.statement if title == finding.statement else f"{title}: {finding.statement}"
+    """Words are only a label: the verdict is about the formula, so that is always shown."""
+    formula = finding.details.get("claim", "")
+    said = [finding.details.get("title"), finding.statement]
+    return ": ".join(
+        dict.fromkeys(filter(None, [*said, formula * (formula not in finding.statement)]))
+    )
 
 
 def _thresholds(findings: Sequence[Finding]) -> list[Block]:
