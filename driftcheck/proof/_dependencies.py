@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from driftcheck.findings import Finding, Verdict
+from driftcheck.findings import Finding, Verdict, conclude
 from driftcheck.proof._format import Claim
 
 STANDING = (Verdict.PROVED, Verdict.CONDITIONAL)
@@ -49,10 +49,9 @@ def resting(finding: Finding, supports: Sequence[Finding]) -> Finding:
         )
     inherited = (text for each in supports for text in each.assumes)
     assumes = tuple(dict.fromkeys([*finding.assumes, *inherited]))
-    if finding.verdict is not Verdict.PROVED:
+    if finding.verdict not in STANDING:
         return replace(finding, assumes=assumes)
     reason = finding.reason or (
         "Every computable step is proved." if supports else "Taken on trust."
     )
-    verdict = Verdict.CONDITIONAL if assumes else Verdict.PROVED
-    return replace(finding, verdict=verdict, reason=reason, assumes=assumes)
+    return conclude(replace(finding, reason=reason, assumes=assumes), [finding, *supports])

@@ -11,14 +11,14 @@ from typing import Any
 
 from driftcheck._progress import announce
 from driftcheck.errors import InputError
-from driftcheck.findings import Finding, Verdict
+from driftcheck.findings import Finding, Verdict, conclude
 from driftcheck.formula import Formula, Node
 from driftcheck.proof import _worker
 from driftcheck.proof._dependencies import as_support, resting, unchecked_step
 from driftcheck.proof._engine.exact import Undefined, midpoint, value_at
 from driftcheck.proof._engine.problem import Outcome, Problem, Threshold, undecided
 from driftcheck.proof._entries import Entry, Part, in_order
-from driftcheck.proof._format import is_formula, located
+from driftcheck.proof._format import Claim, is_formula, located
 
 DEFAULT_SECONDS = 20.0
 _EULER = 'Here e is exp(1), Euler\'s number; --real e, or real = ["e"], makes it a variable.'
@@ -75,13 +75,9 @@ class Judge:
     def _judge(self, entry: Entry, constant: str | None) -> list[Finding]:
         claim, links, at = entry.claim, [], ""
         seconds = self._timeout or claim.timeout or entry.source.timeout or DEFAULT_SECONDS
+        supports = [self._supports[name] for name in claim.depends_on]
         if entry.whole is None:
-            own = Finding(
-                id=claim.id,
-                statement=claim.title or claim.id,
-                verdict=Verdict.PROVED,
-                method="its steps",
-            )
+            own = _gathering(claim, supports)
         elif constant and entry.scope.stated(constant) is None:
             own = self._open_constant(entry, entry.whole, constant, seconds)
             at = own.statement.removeprefix(entry.whole.formula.text)
@@ -109,7 +105,6 @@ class Judge:
             depends_on=claim.depends_on,
             details={**words, **own.details},
         )
-        supports = [self._supports[name] for name in claim.depends_on]
         own = resting(own, supports)
         self._supports[own.id] = as_support(own)
         for link in entry.links:
@@ -130,7 +125,11 @@ class Judge:
         return self._finding(entry, part, self.settle(part.id, part.problem, seconds))
 
     def _finding(self, entry: Entry, part: Part, outcome: Outcome) -> Finding:
-        finding = _stated(entry, part, outcome.verdict, outcome.method)
+        finding = _stated(entry, part, outcome.method)
+        failed = outcome.verdict.failed
+        finding = (
+            replace(finding, verdict=outcome.verdict) if failed else conclude(finding, [outcome])
+        )
         details, reason = dict(finding.details), outcome.reason
         if outcome.verdict is Verdict.PROVED:
             reason = _extent(details, bool(part.problem.claim.names))
@@ -202,6 +201,17 @@ def _minding_e(entry: Entry) -> Iterator[None]:
         raise InputError(f"{error}. {_EULER}") from None
 
 
+def _gathering(claim: Claim, supports: list[Finding]) -> Finding:
+    """A claim without a formula, which has only its steps and what it assumes."""
+    draft = Finding(
+        id=claim.id,
+        statement=claim.title or claim.id,
+        verdict=Verdict.CONDITIONAL,
+        method="its steps",
+    )
+    return conclude(draft, supports) if supports else draft
+
+
 def _with_statement(own: Finding, said: Finding) -> Finding:
     """Where both the claim and its statement are formulas, both must hold."""
     details = {**own.details, "links": [*own.details.get("links", ()), said.id]}
@@ -216,7 +226,7 @@ def _with_statement(own: Finding, said: Finding) -> Finding:
     )
 
 
-def _stated(entry: Entry, part: Part, verdict: Verdict, method: str) -> Finding:
+def _stated(entry: Entry, part: Part, method: str) -> Finding:
     """A finding that says in full what was asked."""
     names, assumptions = entry.scope.relevant(part.problem)
     written = [text for text in assumptions if text in (*entry.source.assume, *entry.claim.assume)]
@@ -229,7 +239,7 @@ def _stated(entry: Entry, part: Part, verdict: Verdict, method: str) -> Finding:
     return Finding(
         id=part.id,
         statement=part.formula.text,
-        verdict=verdict,
+        verdict=Verdict.UNDECIDED,
         method=method,
         latex=part.formula.latex,
         details={key: value for key, value in details.items() if value},
@@ -255,7 +265,7 @@ def _witness(entry: Entry, problem: Problem, outcome: Outcome) -> dict[str, str]
 
 def _chain(entry: Entry, whole: Part, links: list[Finding]) -> Finding:
     methods = dict.fromkeys(method for link in links for method in link.method.split(", "))
-    finding = _stated(entry, whole, Verdict.PROVED, ", ".join(methods))
+    finding = _stated(entry, whole, ", ".join(methods))
     details = {**finding.details, "links": [link.id for link in links]}
     for verdict in (Verdict.REFUTED, Verdict.UNDECIDED):
         for number, link in enumerate(links, 1):
@@ -272,7 +282,7 @@ def _chain(entry: Entry, whole: Part, links: list[Finding]) -> Finding:
                     details=details | found,
                 )
     reason = f"Each link is proved. {_extent(details, bool(whole.problem.claim.names))}"
-    return replace(finding, reason=reason, details=details)
+    return conclude(replace(finding, reason=reason, details=details), links)
 
 
 def _commented(script: str, finding: Finding) -> str:

@@ -11,7 +11,16 @@ from typing import Any
 
 from driftcheck._files import read_json
 from driftcheck.errors import InputError
-from driftcheck.findings import SCHEMA, Finding, Recheck, Result, Verdict, digest
+from driftcheck.findings import (
+    SCHEMA,
+    ExactCheck,
+    Finding,
+    Recheck,
+    Result,
+    Verdict,
+    conclude,
+    digest,
+)
 from driftcheck.formula import Node, parse, parse_name
 from driftcheck.proof._dependencies import is_unchecked_step
 from driftcheck.proof._engine.problem import Outcome, Problem, Threshold
@@ -66,10 +75,11 @@ def recheck(saved: Mapping[str, Any] | str | os.PathLike[str]) -> Result:
     record = Finding(
         id="record",
         statement="The result is as it was saved, with a finding for each claim",
-        verdict=Verdict.REFUTED if faults else Verdict.PROVED,
+        verdict=Verdict.REFUTED,
         method="SHA-256, and the stored claims read again",
         reason=f"Rejected: {'; '.join(faults)}." if faults else None,
     )
+    record = record if faults else conclude(record, [ExactCheck(not faults)])
     return Recheck(inputs={"digest": data.get("digest")}, findings=(record, *checks))
 
 
@@ -145,9 +155,8 @@ def _compare(stored: Mapping[str, Any], fresh: Finding) -> Finding:
         if key not in _FREE_TO_DIFFER and before.get(key) != now.get(key)
     ]
     gave_up = fresh.verdict is Verdict.UNDECIDED and "blocked_by" not in fresh.details
-    verdict, reason = Verdict.PROVED, None
+    verdict, reason = Verdict.UNDECIDED, None
     if changed and ((gave_up and fresh.reason) or "details.sharpest.trouble" in now):
-        verdict = Verdict.UNDECIDED
         reason = (
             f"It could not be proved again. {now.get('details.sharpest.trouble', fresh.reason)}"
         )
@@ -160,13 +169,14 @@ def _compare(stored: Mapping[str, Any], fresh: Finding) -> Finding:
         )
     elif fresh.verdict is Verdict.UNDECIDED:
         reason = "It was saved as undecided, so it asserts nothing."
-    return Finding(
+    check = Finding(
         id=f"saved/{fresh.id}" if fresh.id == "record" else fresh.id,
         statement=f"The saved verdict, {stored.get('verdict')}, is right for: {fresh.statement}",
         verdict=verdict,
         method=fresh.method,
         reason=reason,
     )
+    return check if changed else conclude(check, [ExactCheck(not changed)])
 
 
 def _flat(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
