@@ -7,13 +7,17 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol, runtime_checkable
 
 from driftcheck.drift._model.effort import Effort
-from driftcheck.drift._model.goal import Case, Condition, Expr, Goal
+from driftcheck.drift._model.goal import Case, Condition, Expr, Goal, Point
 from driftcheck.findings import Finding, Verdict, conclude
 
 
 @dataclass(frozen=True, kw_only=True)
 class Evidence:
-    """What one checker found. `estimate` and `interval` are of the left side at the worst state."""
+    """What one checker found. `estimate` and `interval` are of the left side at the worst state.
+
+    `scope` narrows the statement. `fails_at` is a point at which the condition is proved to fail;
+    the verdict is `undecided` if that point may not occur.
+    """
 
     verdict: Verdict
     method: str
@@ -23,12 +27,14 @@ class Evidence:
     estimate: float | None = None
     interval: tuple[float, float] | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
+    scope: str = ""
+    fails_at: Point | None = None
 
     def finding(self, condition: Condition) -> Finding:
         draft = Finding(
             id=condition.id,
-            statement=condition.statement,
-            latex=condition.latex,
+            statement=condition.statement + self.scope,
+            latex=None if self.scope else condition.latex,
             verdict=self.verdict if self.verdict.failed else Verdict.UNDECIDED,
             method=self.method,
             reason=self.reason,
@@ -56,12 +62,14 @@ class NoClosedForm(Exception):
 class ClosedForm:
     """The left side of a condition, with the noises gone, wherever `requires` hold.
 
-    If not `exact`, `value` errs to the side that makes the condition harder to meet.
+    If not `exact`, `value` errs to the side that makes the condition harder to meet. `valid` says
+    where the laws' arguments are valid: a formula has a value even where a chance is negative.
     """
 
     value: Expr
     requires: tuple[Expr, ...] = ()
     exact: bool = True
+    valid: Expr = True
 
 
 @runtime_checkable
@@ -78,5 +86,5 @@ class Provable(Protocol):
     def expectations(self, goal: Goal, condition: Condition) -> Iterable[ClosedForm]:
         """Forms of E[integrand | state], to be tried in turn. Raises `NoClosedForm`."""
 
-    def can_occur(self, goal: Goal, point: Mapping[Expr, Expr]) -> bool:
+    def can_occur(self, goal: Goal, point: Point) -> bool:
         """Whether the process surely can be at these exact values of variables, parameters, k."""

@@ -32,6 +32,8 @@ class Effort:
         draws from one state.
     runs, steps
         How many whole runs to simulate, and for at most how many steps.
+    timeout
+        CPU seconds for each inequality that the prover is given.
     seed
         The same seed gives the same numbers.
 
@@ -47,12 +49,14 @@ class Effort:
     draws: int | None = None
     runs: int | None = None
     steps: int | None = None
+    timeout: float = 10.0
     seed: int = 0
 
     def __post_init__(self) -> None:
         checked: dict[str, object] = {
             "method": require_choice("method", self.method, _METHODS),
             "level": require_real("level", self.level, 1e-12, 0.5, ends="[]"),
+            "timeout": require_real("timeout", self.timeout, 0, 10**5),
         }
         for name, limits in _RANGES.items():
             if getattr(self, name) is not None or name in ("probes", "seed"):

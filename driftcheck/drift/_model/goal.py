@@ -11,6 +11,7 @@ import sympy as sp
 from driftcheck.formula import symbol
 
 Expr = Any  # a sympy expression or condition, in symbols made by `formula.symbol`
+Point = Mapping[Expr, Expr]  # exact values of variables, parameters and k
 
 
 def primed(variable: Expr) -> Expr:
@@ -64,6 +65,8 @@ class Condition:
     - "mean": for E[integrand | past];
     - "surely": for every outcome of the step, or just at the state if nothing is primed;
     - "start": at every start.
+
+    `quantity` and `bound_name` are what messages call the two sides.
     """
 
     id: str
@@ -74,6 +77,8 @@ class Condition:
     bound: Expr
     sense: Literal["mean", "surely", "start"] = "mean"
     latex: str | None = None
+    quantity: str = "left side"
+    bound_name: str | None = None
 
     @property
     def is_upper(self) -> bool:
@@ -85,8 +90,12 @@ class Condition:
 
 
 class Case(NamedTuple):
-    """Some states: `values` gives variables, or k, in terms of names that meet `assumptions`."""
+    """Some states: `values` gives variables, or k, in terms of names that meet `assumptions`.
+
+    `scope` says in words what the cases leave out, such as the steps past the horizon.
+    """
 
     values: Mapping[Expr, Expr]
     assumptions: tuple[Expr, ...] = ()
     integers: frozenset[Expr] = frozenset()
+    scope: str = ""

@@ -1,0 +1,1 @@
+"""Ways to decide one condition: by proof, quadrature, simulation, or from recorded runs."""

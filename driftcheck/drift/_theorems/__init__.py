@@ -1,0 +1,1 @@
+"""One file a theorem: its citation, conditions and bounds, and a search for its constants."""
