@@ -9,10 +9,11 @@ from functools import partial
 import numpy as np
 
 from driftcheck._parallel import stream
-from driftcheck.drift._hitting._kernel import by_kernel
-from driftcheck.drift._hitting._matrix import by_matrix
-from driftcheck.drift._hitting._recursion import by_recursion
-from driftcheck.drift._hitting._result import (
+from driftcheck.drift._hitting.collocation import by_kernel
+from driftcheck.drift._hitting.forward_recursion import by_recursion
+from driftcheck.drift._hitting.interpolation import by_rounding
+from driftcheck.drift._hitting.monte_carlo import by_simulation
+from driftcheck.drift._hitting.result import (
     Answer,
     Estimate,
     Hitting,
@@ -20,9 +21,8 @@ from driftcheck.drift._hitting._result import (
     Sampling,
     Unsettled,
 )
-from driftcheck.drift._hitting._rounding import by_rounding
-from driftcheck.drift._hitting._simulation import by_simulation
-from driftcheck.drift._hitting._splitting import by_splitting
+from driftcheck.drift._hitting.splitting import by_splitting
+from driftcheck.drift._hitting.transition_matrix import by_matrix
 from driftcheck.drift._model.process import Process
 from driftcheck.drift._processes.formula.process import FormulaProcess
 from driftcheck.drift._processes.formula.quadrature import TooCostly

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,18 @@ from driftcheck.drift._model.process import Floats, Steps
 from driftcheck.errors import InputError
 
 _LARGEST = 1e150
+
+
+class Hits(NamedTuple):
+    """Runs that were seen to hit, and runs that may have, in a gap or after their end.
+
+    `share` is Kaplan and Meier's estimate, which is the plain share if no run ends early.
+    """
+
+    seen: int
+    unknown: int
+    share: float
+    assumes: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +75,30 @@ class Runs:
     def first_step_where(self, condition: np.ndarray) -> Floats:
         """For each run, the least k at which `condition` holds; infinite if there is none."""
         return np.minimum.reduceat(np.where(condition, self.k, np.inf), self.first[:-1])
+
+    def hits(self, level: float, horizon: int) -> Hits:
+        """How many runs reach `level` by step `horizon`. A gap does not end a run."""
+        hit, last = self.first_step_where(self.y >= level), self.k[self.first[1:] - 1]
+        missed = hit > horizon
+        # A hit can hide in a gap only if the largest steps on record lead up to it and back.
+        moves, gaps = np.diff(self.y)[self.stepped], np.flatnonzero(np.diff(self.k) > 1)
+        gaps = gaps[self.k[gaps] < horizon]
+        skipped = self.k[gaps + 1] - self.k[gaps] - 1
+        rise, fall = max(moves.max(), 0), max(-moves.min(), 0)
+        peak = np.minimum(self.y[gaps] + skipped * rise, self.y[gaps + 1] + skipped * fall)
+        unknown = last < horizon
+        unknown[self.run_of(gaps[peak >= level])] = True
+        times, events = np.unique(hit[~missed], return_counts=True)
+        at_risk = self.count - np.sort(np.minimum(hit, last)).searchsorted(times)
+        seen, unseen = int(events.sum()), int((missed & unknown).sum())
+        share = float(1 - np.prod(1 - events / at_risk))
+        assumption = "no step in a gap is larger than the largest recorded step"
+        return Hits(
+            seen,
+            unseen,
+            min(max(share, seen / self.count), (seen + unseen) / self.count),
+            (assumption,) if gaps.size else (),
+        )
 
 
 def from_rows(name: str, blocks: Iterable[Floats], notes: Iterable[str]) -> Runs:

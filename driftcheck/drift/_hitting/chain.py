@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from driftcheck.drift._hitting._elimination import Envelope, Factors, Wide
-from driftcheck.drift._hitting._inversion import Transform
-from driftcheck.drift._hitting._iteration import Decay, iterate, iterate_tilted, step_work
-from driftcheck.drift._hitting._result import Answer, Estimate, Unsettled
+from driftcheck.drift._hitting.gth import Envelope, Factors, Wide
+from driftcheck.drift._hitting.laplace_inversion import Transform
+from driftcheck.drift._hitting.power_iteration import Decay, iterate, iterate_tilted, step_work
+from driftcheck.drift._hitting.result import Answer, Estimate, Unsettled
 from driftcheck.drift._model.process import Floats, Steps
 
 MAX_ENVELOPE = 30_000_000

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from driftcheck._progress import announce
-from driftcheck.drift._hitting._chain import Chain, curve, solve
-from driftcheck.drift._hitting._result import Answer, Question, Unsettled, gap, refinement_error
-from driftcheck.drift._hitting._truncation import cut_errors, find_cut
+from driftcheck.drift._hitting.chain import Chain, curve, solve
+from driftcheck.drift._hitting.result import Answer, Question, Unsettled, gap, refinement_error
+from driftcheck.drift._hitting.truncation import cut_errors, find_cut
 from driftcheck.drift._processes.formula.process import FormulaProcess
 from driftcheck.drift._processes.formula.quadrature import Rule, TooCostly, outcomes_in_blocks
 

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from driftcheck._jit import kernel
 from driftcheck._progress import announce
-from driftcheck.drift._hitting._result import Estimate
+from driftcheck.drift._hitting.result import Estimate
 from driftcheck.drift._model.process import Floats, Steps
 
 # Terms are scaled up, which nearly doubles their range, and cut off before they turn subnormal.

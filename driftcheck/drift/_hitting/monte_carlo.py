@@ -11,7 +11,7 @@ from scipy import special
 from driftcheck._counts import clopper_pearson
 from driftcheck._parallel import stream
 from driftcheck._progress import announce
-from driftcheck.drift._hitting._result import Answer, Estimate, Question, Sampling, Unsettled
+from driftcheck.drift._hitting.result import Answer, Estimate, Question, Sampling, Unsettled
 from driftcheck.drift._model.process import Floats, Process
 
 _PILOT_RUNS = 64

@@ -15,8 +15,8 @@ import numpy as np
 from scipy import optimize, special
 
 from driftcheck._progress import announce
-from driftcheck.drift._hitting._elimination import Envelope, Wide
-from driftcheck.drift._hitting._result import Estimate, Unsettled
+from driftcheck.drift._hitting.gth import Envelope, Wide
+from driftcheck.drift._hitting.result import Estimate, Unsettled
 from driftcheck.drift._model.process import Floats
 
 _MAX_TERMS = 400

@@ -20,10 +20,10 @@ from numpy.polynomial import chebyshev, legendre
 from scipy import sparse
 
 from driftcheck._progress import announce
-from driftcheck.drift._hitting._chain import Chain, curve, solve
-from driftcheck.drift._hitting._panels import rough_points, spreads
-from driftcheck.drift._hitting._result import Answer, Question, Unsettled, gap, refinement_error
-from driftcheck.drift._hitting._truncation import Cut, cut_errors, find_cut
+from driftcheck.drift._hitting.chain import Chain, curve, solve
+from driftcheck.drift._hitting.panels import rough_points, spreads
+from driftcheck.drift._hitting.result import Answer, Question, Unsettled, gap, refinement_error
+from driftcheck.drift._hitting.truncation import Cut, cut_errors, find_cut
 from driftcheck.drift._model.process import Floats
 from driftcheck.drift._processes.formula.process import FormulaProcess
 from driftcheck.drift._processes.formula.quadrature import (

@@ -9,13 +9,13 @@ import numpy as np
 
 from driftcheck._jit import kernel
 from driftcheck._progress import announce
-from driftcheck.drift._hitting._matrix import (
+from driftcheck.drift._hitting.result import Answer, Estimate, Question, Unsettled, gap
+from driftcheck.drift._hitting.transition_matrix import (
     CUTOFFS,
     cutoff_is_harmless,
     undefined_step,
     with_cutoff_assumed,
 )
-from driftcheck.drift._hitting._result import Answer, Estimate, Question, Unsettled, gap
 from driftcheck.drift._model.process import Floats, Steps
 from driftcheck.drift._processes.formula.process import FormulaProcess
 from driftcheck.drift._processes.formula.quadrature import (

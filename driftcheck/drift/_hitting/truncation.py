@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftcheck.drift._hitting._chain import Chain, solve
-from driftcheck.drift._hitting._result import Answer, Unsettled, gap
+from driftcheck.drift._hitting.chain import Chain, solve
+from driftcheck.drift._hitting.result import Answer, Unsettled, gap
 from driftcheck.drift._processes.formula.process import FormulaProcess
 from driftcheck.drift._processes.formula.quadrature import Rule, TooCostly, outcomes_in_blocks
 
