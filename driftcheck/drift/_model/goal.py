@@ -79,6 +79,7 @@ class Condition:
     latex: str | None = None
     quantity: str = "left side"
     bound_name: str | None = None
+    integers: frozenset[Expr] = frozenset()  # names of its own that range over the integers
 
     @property
     def is_upper(self) -> bool:

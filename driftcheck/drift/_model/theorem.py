@@ -31,6 +31,7 @@ class Bound:
     formula: Expr
     needs: tuple[str, ...] | None = None
     latex: str | None = None
+    from_state: Expr | None = None  # for an upper bound on E[T]: the same from any state
 
 
 class Theorem(Protocol):
