@@ -21,6 +21,7 @@ class Goal:
 
     `integers`, `vectors` and `random` say what kind each name is, those that rules introduce
     included. `statement` is the claim as written, for its function classes and its laws.
+    `marks` name the rules that are not to be tried again on it.
     """
 
     claim: Node
@@ -29,6 +30,23 @@ class Goal:
     vectors: frozenset[str]
     random: frozenset[str]
     statement: Statement = field(compare=False, repr=False)
+    marks: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
+
+    @classmethod
+    def of(cls, statement: Statement) -> Goal:
+        kinds = statement.integers, statement.vectors, frozenset(statement.random)
+        goal = cls(statement.claim, (), *kinds, statement)
+        return goal.assuming(*(each.tree for each in statement.hypotheses))
+
+    @cached_property
+    def kinds(self) -> Statement:
+        """What `is_vector`, `is_random` and `is_integer` can be asked of."""
+        random = {name: self.statement.random.get(name) for name in self.random}
+        return replace(self.statement, integers=self.integers, vectors=self.vectors, random=random)
+
+    def is_scalar(self, node: Node) -> bool:
+        """Whether the engine can read it."""
+        return not node.is_structured and node.names.isdisjoint(self.vectors)
 
     @cached_property
     def tree(self) -> Node:
@@ -50,11 +68,14 @@ class Goal:
     def with_integer(self, *names: str) -> Goal:
         return replace(self, integers=self.integers.union(names))
 
+    def marked(self, *marks: str) -> Goal:
+        return replace(self, marks=self.marks.union(marks))
+
     def fresh(self, stem: str, *others: Node) -> Node:
         """A variable that is neither declared nor used, free or bound, here or in `others`."""
         parts = Node("and", self.tree, *others).walk()
         taken = {part.value for part in parts if part.op == "name"}
-        taken |= self.integers | self.vectors | self.random
+        taken |= self.integers | self.vectors | self.random | self.statement.names
         names = itertools.chain([stem], (f"{stem}_{index}" for index in itertools.count(1)))
         return Node("name", value=next(name for name in names if name not in taken))
 
