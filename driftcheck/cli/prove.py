@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 import os
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -12,17 +12,9 @@ from driftcheck.findings import Result
 # A claim may start with a minus sign, so unknown options reach `_the_claim`.
 CONTEXT_SETTINGS = {"ignore_unknown_options": True}
 _OPTIONS = (
-    "assume",
-    "integer",
-    "real",
-    "define",
-    "sharpest",
-    "only",
-    "timeout",
-    "json",
-    "out",
-    "help",
-)
+    "assume", "integer", "real", "vector", "function", "random", "independent", "eventually",
+    "define", "sharpest", "only", "timeout", "json", "out", "help",
+)  # fmt: skip
 
 
 def command(
@@ -39,6 +31,27 @@ def command(
     real: Annotated[
         list[str] | None,
         Option(metavar="NAMES", help="Real variables. --real e makes e one, not Euler's number."),
+    ] = None,
+    vector: Annotated[
+        list[str] | None, Option(metavar="NAMES", help="Real vectors, all of any one dimension.")
+    ] = None,
+    function: Annotated[
+        list[str] | None,
+        Option(
+            metavar="CLASS",
+            help='As in "f: convex, smooth(L), strongly_convex(mu), lipschitz(G)".',
+        ),
+    ] = None,
+    random: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help='A random name with any law, or as in "X ~ normal(0, s)".'),
+    ] = None,
+    independent: Annotated[
+        list[str] | None, Option(metavar="NAMES", help="Independent random names, as in X,Y.")
+    ] = None,
+    eventually: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="The claim need only hold for all large values of this name."),
     ] = None,
     define: Annotated[
         list[str] | None,
@@ -70,6 +83,9 @@ def command(
       driftcheck prove "1 + x >= exp(2*x/3)" --assume "0 < x < 1"
       driftcheck prove "1 + x >= exp(K*x)" --assume "0 < x <= 1" --sharpest K
       driftcheck prove "1/4 <= (1 - 1/n)^n < exp(-1)" --assume "n >= 2" --integer n
+      driftcheck prove "sum(1/t^2, t, 1, n) <= 2 - 1/n" --assume "n >= 1" --integer n
+      driftcheck prove "2*dot(u, v) <= norm(u)^2 + norm(v)^2" --vector u,v
+      driftcheck prove "E[X]^2 <= E[X^2]" --random X
       driftcheck prove claims.toml --out checked
     """
 
@@ -78,22 +94,17 @@ def command(
         from driftcheck.proof._format import formulas_by_name
 
         text = _the_claim(claim)
+        declared: dict[str, Any] = {
+            "assume": assume, "integer": integer, "real": real, "vector": vector,
+            "function": function, "random": random, "independent": independent,
+            "eventually": eventually and ",".join(eventually),
+        }  # fmt: skip
         if not _is_path(text):
             if only:
                 raise InputError("--only picks claims from a file, and this is a formula")
-            return prove(
-                text,
-                assume=assume,
-                integer=integer,
-                real=real,
-                define=define or (),
-                sharpest=sharpest,
-                timeout=timeout,
-            )
-        if assume or integer or real:
-            raise InputError(
-                f"--assume, --integer and --real go with a formula. Put them in {text}"
-            )
+            return prove(text, define=define or (), sharpest=sharpest, timeout=timeout, **declared)
+        for option in filter(declared.get, declared):
+            raise InputError(f"--{option} goes with a formula. Put it in {text}")
         claims = load(text)
         if define:
             claims = claims.redefine(**formulas_by_name("--define", define))

@@ -25,7 +25,7 @@ def is_unchecked_step(sentence: object) -> bool:
 def as_support(finding: Finding) -> Finding:
     """A finding as others may rely on it: with its constant left open, it shows only one value."""
     sharpest = finding.details.get("sharpest", {})
-    if finding.verdict in STANDING and sharpest.get("stated", 0) is None and sharpest["proved_at"]:
+    if finding.verdict in STANDING and sharpest.get("proved_at") and sharpest["stated"] is None:
         only = f"proved only with {sharpest['name']} = {sharpest['proved_at']}"
         return replace(finding, verdict=Verdict.UNDECIDED, details={"standing": only})
     return finding

@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 
 from driftcheck.errors import InputError, suggestion
-from driftcheck.formula import Formula, parse_condition
+from driftcheck.formula import Formula, Node, parse_claim
 from driftcheck.proof._engine.problem import Problem
-from driftcheck.proof._format import Claim, Source, is_formula, located
+from driftcheck.proof._format import Claim, Source, located
+from driftcheck.proof._question import Question, Used
 from driftcheck.proof._scope import Scope
+from driftcheck.proof._statement import Statement, read_function
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,31 @@ class Part:
 
 
 @dataclass(frozen=True)
+class Lemma:
+    """A claim that another uses, written out with the definitions of its own file."""
+
+    id: str
+    statement: Statement
+    substitution: Mapping[str, str]
+
+    def seen_from(self, scope: Scope) -> Used:
+        """With a term for each of its names. By default it is the same name, as `scope` has it."""
+        with located(f"use {self.id!r}"):
+            values = {name: scope.expand(Node.name(name)) for name in sorted(self.statement.names)}
+            for name, text in self.substitution.items():
+                if name not in values:
+                    hint = suggestion(name, values) if values else "It has none."
+                    raise InputError(f"{name!r} is not a variable of that claim. {hint}")
+                values[name] = scope.number(text)
+        return Used(self.id, self.statement, values)
+
+
+@dataclass(frozen=True)
 class Entry:
     """`whole` is None for a claim that only gathers others. Only a chain has `links`.
 
     `restated` is a `statement` that is itself a formula, and another one than the claim's.
+    `says_more` is true if the statement asserts something that no formula here does.
     """
 
     source: Source
@@ -36,6 +59,8 @@ class Entry:
     whole: Part | None
     links: tuple[Part, ...] = ()
     restated: Part | None = None
+    says_more: bool = False
+    lemmas: tuple[Lemma, ...] = ()
 
     @property
     def place(self) -> str:
@@ -46,22 +71,35 @@ class Entry:
         """Those that get a finding of their own, after the claim's."""
         return (*self.links, *filter(None, [self.restated]))
 
-    @property
-    def says_more(self) -> bool:
-        """Whether the statement asserts something that no formula decided here does."""
-        claim = self.claim
-        if self.whole is None:
-            return bool(claim.statement or claim.title)
-        if self.restated or not is_formula(claim.statement):
-            return False
-        return parse_condition(claim.statement or "").tree != self.whole.formula.tree
-
     def mentions(self, name: str) -> bool:
         """Whether the claim, or an assumption that bears on it, depends on this name."""
         if self.whole is None:
             return False
         scope = self.scope.freeing(name)
         return name in scope.relevant(scope.problem(self.whole.formula.tree))[0]
+
+    def question(self, part: Part, free: str | None = None) -> Problem | Question:
+        """What to ask of the prover: a problem for the engine, or a question for the rules."""
+        scope = self.scope.freeing(free) if free else self.scope
+        problem = scope.problem(part.formula.tree) if free else part.problem
+        if scope.is_scalar(problem) and not self.lemmas and not self.claim.induction:
+            return problem
+        lemmas = tuple(lemma.seen_from(scope) for lemma in self.lemmas)
+        with located("induction"):
+            text = self.claim.induction
+            induction = scope.expand(scope.condition(text).tree) if text else None
+        help_given = [*(t for lemma in lemmas for t in lemma.values.values()), induction]
+        others = problem.others.union(*(tree.names for tree in help_given if tree))
+        statement = scope.statement(replace(problem, others=others))
+        if induction:
+            with located("induction"):
+                replace(statement, claim=Node("and", statement.claim, induction)).checked()
+        question = Question(statement, lemmas, induction, problem.hint)
+        return (
+            question.problem
+            if statement.is_scalar and not any(help_given) and not lemmas
+            else question
+        )
 
     def check_constant(self, name: str) -> None:
         """Refuse a name whose sharpest value cannot be asked for."""
@@ -84,7 +122,7 @@ def prepare(sources: Iterable[Source]) -> dict[str, Entry]:
     taken: set[str] = set()
     for source in sources:
         with located(source.name):
-            shared = Scope(source, Claim(id="", real=_named_by_claims(source)))
+            shared = Scope(source, _named_by_claims(source))
             shared.check_definitions(source.define)
             shared.assumptions  # noqa: B018 (a slip here is the file's, not its first claim's)
         for claim in source.claims:
@@ -95,7 +133,26 @@ def prepare(sources: Iterable[Source]) -> dict[str, Entry]:
                         raise InputError(f"the id {identifier!r} is used twice")
                     taken.add(identifier)
     in_order(entries, entries)
+    for name, entry in entries.items():
+        with located(entry.place):
+            lemmas = tuple(_lemma(entries, use["claim"], use["with"]) for use in entry.claim.use)
+            entries[name] = entry = replace(entry, lemmas=lemmas)
+            if entry.whole:
+                entry.question(entry.whole)
+            elif lemmas or entry.claim.induction:
+                raise InputError('use and induction need a formula, as claim = "..."')
     return entries
+
+
+def _lemma(entries: Mapping[str, Entry], identifier: str, values: Mapping[str, str]) -> Lemma:
+    entry = entries.get(identifier) or entries[identifier.rpartition("/")[0]]
+    part = next((link for link in entry.links if link.id == identifier), entry.whole)
+    with located(f"use {identifier!r}"):
+        if part is None:
+            raise InputError("that claim has no formula to apply. Name it in depends_on")
+        # The assumptions left out share no name with the rest, and its proof shows that they can
+        # be met, so it holds without them.
+        return Lemma(identifier, entry.scope.statement(part.problem), values)
 
 
 def in_order(entries: Mapping[str, Entry], wanted: Iterable[str]) -> list[Entry]:
@@ -114,8 +171,9 @@ def in_order(entries: Mapping[str, Entry], wanted: Iterable[str]) -> list[Entry]
     waiting = list(map(owner, wanted))[::-1]
     while waiting:
         if (name := waiting.pop()) not in graph:
-            with located(f"{entries[name].place}: depends_on"):
-                graph[name] = list(map(owner, entries[name].claim.depends_on))
+            claim = entries[name].claim
+            with located(f"{entries[name].place}: depends_on{' or use' * bool(claim.use)}"):
+                graph[name] = list(map(owner, claim.rests_on))
             waiting += graph[name]
     try:
         return [entries[name] for name in TopologicalSorter(graph).static_order()]
@@ -129,7 +187,13 @@ def _entry(source: Source, claim: Claim) -> Entry:
     scope = Scope(source, claim)
     scope.check_definitions(claim.define)
     if claim.claim is None:
-        entry = Entry(source, claim, scope, None)
+        words = claim.statement or claim.title
+        if words and _is_formula(words, scope):
+            with suppress(InputError):  # if it is ill-formed in this file, it counts as words
+                entry = _entry(source, replace(claim, claim=words, statement=None))
+                entry.question(entry.whole)  # type: ignore[arg-type]
+                return entry
+        entry = Entry(source, claim, scope, None, says_more=bool(words))
     else:
         formula = scope.condition(claim.claim)
         variables = scope.problem(formula.tree).names
@@ -142,13 +206,26 @@ def _entry(source: Source, claim: Claim) -> Entry:
 
         links = (part(f"{claim.id}/{n}", link) for n, link in enumerate(formula.links, 1))
         entry = Entry(source, claim, scope, part(claim.id, formula), tuple(links))
-        if claim.statement and is_formula(claim.statement):
-            with suppress(InputError):  # in names that the file lacks, it counts as words
-                if (said := scope.condition(claim.statement)).tree != formula.tree:
-                    entry = replace(entry, restated=part(f"{claim.id}/statement", said))
+        if claim.statement and _is_formula(claim.statement, scope):
+            try:
+                said = part(f"{claim.id}/statement", scope.condition(claim.statement))
+                entry.question(said)
+                entry = (
+                    entry if said.formula.tree == formula.tree else replace(entry, restated=said)
+                )
+            except InputError:
+                entry = replace(entry, says_more=True)
     if claim.sharpest:
         entry.check_constant(claim.sharpest)
     return entry
+
+
+def _is_formula(text: str, scope: Scope) -> bool:
+    try:
+        parse_claim(text, functions=scope.functions)
+    except InputError:
+        return False
+    return True
 
 
 def _check_spelling(
@@ -161,10 +238,15 @@ def _check_spelling(
             raise InputError(f"integer: {name!r} is not in the claim. Did you mean {meant!r}?")
 
 
-def _named_by_claims(source: Source) -> tuple[str, ...]:
+def _named_by_claims(source: Source) -> Claim:
     """A file's definition may use a name that only some claims give a meaning."""
-    named = (name for c in source.claims for name in (*c.real, *c.integer, *c.define))
-    return tuple(name for name in named if name not in source.integer)
+    named, functions = [], {}
+    for claim in source.claims:
+        with located(f"claim {claim.id!r}"):
+            named += [name for name in Scope(source, claim).declared if name not in source.define]
+        functions |= {read_function(text)[0]: text for text in claim.function}
+    real = tuple(name for name in named if name not in source.integer)
+    return Claim(id="", real=real, function=tuple(functions.values()))
 
 
 def _place(source: Source, claim: Claim) -> str:

@@ -15,15 +15,16 @@ from driftcheck.errors import InputError, require_choice, require_real, suggesti
 from driftcheck.findings import Verdict
 from driftcheck.formula import parse_condition, parse_name
 
-VERSION = 1
+VERSION = 2
 MAX_CLAIMS = 5000
 MAX_SECONDS = 86_400
 
-_SCOPE_KEYS = ("real", "integer", "variables", "define", "assume")
+_SCALAR_KEYS = ("real", "integer", "variables", "define", "assume")
+_SCOPE_KEYS = (*_SCALAR_KEYS, "vector", "function", "random", "independent", "eventually")
 _FILE_KEYS = ("version", "title", "note", "include", "timeout", "claim", *_SCOPE_KEYS)
 _CLAIM_KEYS = (
     "id", "title", "claim", "statement", "note", "inherit", "expect", "depends_on", "assumes",
-    "witness", "sharpest", "timeout", *_SCOPE_KEYS,
+    "witness", "sharpest", "timeout", "use", "induction", *_SCOPE_KEYS,
 )  # fmt: skip
 _SPELLINGS = {
     "reals": "real", "integers": "integer", "vars": "variables", "definitions": "define",
@@ -31,8 +32,11 @@ _SPELLINGS = {
     "claims": "claim", "formula": "claim", "inequality": "claim", "chain": "claim",
     "description": "note", "expected": "expect", "depends": "depends_on", "uses": "depends_on",
     "requires": "depends_on", "counterexample": "witness", "schema": "version",
+    "vectors": "vector", "functions": "function", "induction_hypothesis": "induction",
+    "invariant": "induction",
 }  # fmt: skip
-_EXPECTABLE = (Verdict.PROVED, Verdict.REFUTED, Verdict.CONDITIONAL, Verdict.UNDECIDED)
+_EXPECTABLE = tuple(each for each in Verdict if each is not Verdict.VIOLATED)
+_USE_KEYS = {"claim": "claim", "id": "claim", "lemma": "claim", "with": "with", "where": "with"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +48,11 @@ class Declarations:
     title: str | None = None
     note: str | None = None
     timeout: float | None = None
+    vector: tuple[str, ...] = ()
+    function: tuple[str, ...] = ()
+    random: tuple[str, ...] = ()
+    independent: tuple[str, ...] = ()
+    eventually: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +68,13 @@ class Claim(Declarations):
     assumes: tuple[str, ...] = ()
     witness: Mapping[str, str] = field(default_factory=dict)
     sharpest: str | None = None
+    use: tuple[Mapping[str, Any], ...] = ()  # each with "claim", an id, and "with", a substitution
+    induction: str | None = None
+
+    @property
+    def rests_on(self) -> tuple[str, ...]:
+        """The ids in `depends_on` and in `use`."""
+        return tuple(dict.fromkeys([*self.depends_on, *(each["claim"] for each in self.use)]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,9 +107,11 @@ def located(place: str) -> Iterator[None]:
 
 def read_source(data: Any, name: str) -> Source:
     with located(name):
-        if isinstance(data, Mapping) and str(data.get("version", VERSION)) not in ("1", "1.0"):
+        # Version 2 only adds keys, so a file of version 1 is read as it stands.
+        version = data.get("version", VERSION) if isinstance(data, Mapping) else VERSION
+        if str(version).removesuffix(".0") not in map(str, range(1, VERSION + 1)):
             raise InputError(
-                f"the file has version {data['version']!r}, and this driftcheck reads {VERSION}"
+                f"the file has version {version!r}, and this driftcheck reads up to {VERSION}"
             )
         keys = _keys(data, _FILE_KEYS, "title")
         tables = _claim_tables(keys.get("claim", []))
@@ -116,14 +134,14 @@ def read_claim(table: Any, default_id: str) -> Claim:
     keys = _keys(table, _CLAIM_KEYS, "id")
     if "statement" in keys and not keys.keys() & {"claim", "depends_on", "assumes"}:
         keys["claim"] = keys.pop("statement")
-    texts = {key: _text(key, keys[key]) for key in ("claim", "statement") if key in keys}
-    if "claim" not in texts and is_formula(said := texts.get("statement", keys.get("title"))):
-        texts = {"claim": said.strip()}
+    texts = {
+        key: _text(key, keys[key]) for key in ("claim", "statement", "induction") if key in keys
+    }
     assumes = _texts("assumes", keys.get("assumes", ()))
     depends_on = _texts("depends_on", keys.get("depends_on", ()))
     if not ("claim" in texts or assumes or depends_on):
         raise InputError('there is nothing to decide. Give the formula as claim = "..."')
-    for sentence in filter(is_formula, assumes):
+    for sentence in filter(_is_formula, assumes):
         raise InputError(
             f"{sentence!r} is a formula, so it belongs in 'assume'. 'assumes' lists, in words, "
             "the arguments that no machine checks"
@@ -144,8 +162,24 @@ def read_claim(table: Any, default_id: str) -> Claim:
         assumes=assumes,
         witness=formulas_by_name("witness", keys.get("witness", {})),
         sharpest=None if sharpest is None else parse_name(sharpest),
+        use=_uses(keys.get("use", ())),
+        induction=texts.get("induction"),
         **_declarations(keys),
     )
+
+
+def _uses(value: Any) -> tuple[dict[str, Any], ...]:
+    found = []
+    for item in value if isinstance(value, list | tuple) else [value]:
+        table = item if isinstance(item, Mapping) else {"claim": item}
+        keys = {_USE_KEYS.get(key.lower()): each for key, each in table.items()}
+        if "claim" not in keys or None in keys or len(keys) < len(table):
+            raise InputError(
+                'write use = ["id"], or use = [{ claim = "id", with = { x = "2*y" } }]'
+            )
+        values = formulas_by_name("use: with", keys.get("with", {}))
+        found.append({"claim": _text("use", keys["claim"]), "with": values})
+    return tuple(found)
 
 
 def single_source(inputs: Mapping[str, Any]) -> Source:
@@ -167,7 +201,8 @@ def formulas_by_name(key: str, value: Any) -> dict[str, str]:
     for written, formula in pairs:
         with located(f"{key} {str(written).strip()!r}"):
             name = parse_name(str(written))
-            if _SPELLINGS.get(name, name) in ("claim", "include", "timeout", *_SCOPE_KEYS):
+            keys = _SCOPE_KEYS if isinstance(formula, list) else _SCALAR_KEYS
+            if _SPELLINGS.get(name, name) in ("claim", "include", "timeout", *keys):
                 raise InputError(f"TOML puts this key inside [{key}]. Move it above that line")
             if name in found:
                 raise InputError("it is given twice")
@@ -236,7 +271,15 @@ def _declarations(keys: Mapping[str, Any]) -> dict[str, Any]:
         else:
             kind = require_choice(f"kind of {name}:", "integer" if value == "int" else value, kinds)
             kinds[kind].append(parse_name(name))
+    eventually = _names("eventually", keys.get("eventually", ()))
+    if len(eventually) > 1:
+        raise InputError(f"eventually takes one name; got {', '.join(eventually)}")
     return {
+        "vector": tuple(dict.fromkeys(_names("vector", keys.get("vector", ())))),
+        "function": _texts("function", keys.get("function", ())),
+        "random": _random(keys.get("random", ())),
+        "independent": _groups(keys.get("independent", ())),
+        "eventually": next(iter(eventually), None),
         "real": tuple(dict.fromkeys(n for n in kinds["real"] if n not in kinds["integer"])),
         "integer": tuple(dict.fromkeys(kinds["integer"])),
         "define": formulas_by_name("define", keys.get("define", {})),
@@ -244,6 +287,24 @@ def _declarations(keys: Mapping[str, Any]) -> dict[str, Any]:
         "timeout": read_timeout(keys["timeout"]) if "timeout" in keys else None,
         **{key: _text(key, keys[key]) for key in ("title", "note") if keys.get(key, "") != ""},
     }
+
+
+def _random(value: Any) -> tuple[str, ...]:
+    """One entry for each name: "X, Y ~ normal(0, 1)" gives both that law."""
+    found = []
+    for text in _texts("random", value):
+        names, *law = re.split("[~∼]", text, maxsplit=1)
+        found += [" ~ ".join([name, *map(str.strip, law)]) for name in _names("random", names)]
+    return tuple(dict.fromkeys(found))
+
+
+def _groups(value: Any) -> tuple[str, ...]:
+    """Groups of names, as "X,Y" or as lists. A plain list of names is one group."""
+    items = value if isinstance(value, list | tuple) else [value]
+    groups = [_names("independent", item) for item in items]
+    if all(isinstance(item, str) for item in items) and all(len(group) == 1 for group in groups):
+        groups = [[name for group in groups for name in group]]
+    return tuple(",".join(group) for group in groups if group)
 
 
 def _names(key: str, value: Any) -> list[str]:
@@ -266,7 +327,7 @@ def _text(key: str, value: Any) -> str:
     return value.strip()
 
 
-def is_formula(text: Any) -> bool:
+def _is_formula(text: str) -> bool:
     try:
         parse_condition(text)
     except InputError:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+import time
 from dataclasses import replace
 from fractions import Fraction
 
@@ -9,15 +11,29 @@ from driftcheck.errors import InputError
 from driftcheck.findings import Verdict
 from driftcheck.formula import Formula, Node, parse
 from driftcheck.proof._engine.decide import Contradiction, decide
-from driftcheck.proof._engine.exact import (
-    Truth,
-)
+from driftcheck.proof._engine.exact import Truth
 from driftcheck.proof._engine.problem import Outcome, Problem, Threshold, undecided
-from driftcheck.proof._engine.sharpest import find_threshold
+from driftcheck.proof._engine.sharpest import Trials, find_threshold
+from driftcheck.proof._engine.smt import recording
 from driftcheck.proof._explaining import why_it_fails
+from driftcheck.proof._question import Question
 
 
-def settle(problem: Problem, seconds: float) -> Outcome:
+def settle(asked: Problem | Question, seconds: float) -> Outcome:
+    start = time.process_time()
+    _forget_answers()
+    with recording() as unsat:
+        if isinstance(asked, Problem):
+            outcome = settle_problem(asked, seconds)
+        else:
+            from driftcheck.proof._opinions import settle_question
+
+            outcome = settle_question(asked, seconds)
+    kept = tuple(unsat) if outcome.verdict is Verdict.PROVED or outcome.outline else ()
+    return replace(outcome, unsat=kept, seconds=time.process_time() - start)
+
+
+def settle_problem(problem: Problem, seconds: float) -> Outcome:
     try:
         return _explained(problem, decide(problem, seconds))
     except Contradiction:
@@ -26,9 +42,25 @@ def settle(problem: Problem, seconds: float) -> Outcome:
         return undecided("A term outgrew the limits on formulas")
 
 
-def locate(problem: Problem, name: str, start: Fraction | None, seconds: float) -> Threshold:
+def locate(
+    asked: Problem | Question, name: str, start: Fraction | None, seconds: float
+) -> Threshold:
+    _forget_answers()
+    with recording() as unsat:
+        if isinstance(asked, Problem):
+            found = _locate_problem(asked, name, start, seconds)
+        else:
+            from driftcheck.proof._opinions import locate_question
+
+            found = locate_question(asked, name, start, seconds)
+    return replace(found, proof=found.proof and replace(found.proof, unsat=tuple(unsat)))
+
+
+def _locate_problem(
+    problem: Problem, name: str, start: Fraction | None, seconds: float
+) -> Threshold:
     try:
-        found = find_threshold(problem, name, start, seconds)
+        found = find_threshold(Trials(problem, name), start, seconds)
         if found.refuted_at is None or found.refutation is None:
             return found
         checked = _explained(problem.fixing(name, found.refuted_at), found.refutation)
@@ -37,6 +69,15 @@ def locate(problem: Problem, name: str, start: Fraction | None, seconds: float) 
     if checked.verdict is not Verdict.REFUTED:
         return Threshold(trouble=checked.reason)
     return replace(found, refutation=checked)
+
+
+def _forget_answers() -> None:
+    """Empty the prover's caches, so that a job asks z3 for, and records, all that it rests on."""
+    for name, module in list(sys.modules.items()):
+        if name.startswith("driftcheck.proof."):
+            for value in vars(module).values():
+                if hasattr(value, "cache_clear"):
+                    value.cache_clear()
 
 
 def _explained(problem: Problem, outcome: Outcome) -> Outcome:

@@ -1,4 +1,4 @@
-"""From the engine's outcomes to findings: chains, sharpest constants and dependencies."""
+"""Deciding claims in order: their links, their sharpest constants, and what they rest on."""
 
 from __future__ import annotations
 
@@ -14,14 +14,26 @@ from driftcheck.errors import InputError
 from driftcheck.findings import Finding, Verdict, conclude
 from driftcheck.formula import Formula, Node
 from driftcheck.proof import _worker
-from driftcheck.proof._dependencies import as_support, resting, unchecked_step
+from driftcheck.proof._dependencies import STANDING, as_support, resting, unchecked_step
 from driftcheck.proof._engine.exact import Undefined, midpoint, value_at
 from driftcheck.proof._engine.problem import Outcome, Problem, Threshold, undecided
 from driftcheck.proof._entries import Entry, Part, in_order
-from driftcheck.proof._format import Claim, is_formula, located
+from driftcheck.proof._format import Claim, located
+from driftcheck.proof._question import Question
+from driftcheck.proof._wording import (
+    EULER,
+    chain_of,
+    commented,
+    drawing_on,
+    finding_of,
+    with_statement,
+    witness_of,
+)
 
 DEFAULT_SECONDS = 20.0
-_EULER = 'Here e is exp(1), Euler\'s number; --real e, or real = ["e"], makes it a variable.'
+_SHARE_OF_A_WHOLE_CHAIN = 0.5
+
+Asked = Problem | Question
 
 
 class Judge:
@@ -31,6 +43,7 @@ class Judge:
         self._timeout, self._sharpest = timeout, sharpest
         self._supports: dict[str, Finding] = {}
         self.smtlib: dict[str, str] = {}
+        self.unsat: dict[str, tuple[str, ...]] = {}
 
     def run(self, entries: Mapping[str, Entry], only: Iterable[str] | None) -> tuple[Finding, ...]:
         ordered = in_order(entries, entries if only is None else only)
@@ -42,17 +55,17 @@ class Judge:
                 by_claim[entry.claim.id] = self._judge(entry, constants[entry.claim.id])
         return tuple(finding for name in entries for finding in by_claim.get(name, ()))
 
-    def settle(self, identifier: str, problem: Problem, seconds: float) -> Outcome:
+    def settle(self, identifier: str, asked: Asked, seconds: float) -> Outcome:
         try:
-            return _worker.call("settle", seconds, problem)
+            return _worker.call("settle", seconds, asked)
         except _worker.Stopped as stop:
-            return undecided(str(stop))
+            return replace(undecided(str(stop)), seconds=seconds)
 
     def locate(
-        self, identifier: str, problem: Problem, name: str, start: Fraction | None, seconds: float
+        self, identifier: str, asked: Asked, name: str, start: Fraction | None, seconds: float
     ) -> Threshold:
         try:
-            return _worker.call("locate", seconds, problem, name, start)
+            return _worker.call("locate", seconds, asked, name, start)
         except _worker.Stopped as stop:
             return Threshold(trouble=f"{stop} before the threshold was enclosed.")
 
@@ -73,86 +86,96 @@ class Judge:
         return found
 
     def _judge(self, entry: Entry, constant: str | None) -> list[Finding]:
-        claim, links, at = entry.claim, [], ""
+        claim, parts, at = entry.claim, [], ""
         seconds = self._timeout or claim.timeout or entry.source.timeout or DEFAULT_SECONDS
-        supports = [self._supports[name] for name in claim.depends_on]
+        supports = [self._supports[name] for name in claim.rests_on]
+        standing = [each for each in entry.lemmas if self._supports[each.id].verdict in STANDING]
+        entry = replace(entry, lemmas=tuple(standing))
         if entry.whole is None:
             own = _gathering(claim, supports)
         elif constant and entry.scope.stated(constant) is None:
-            own = self._open_constant(entry, entry.whole, constant, seconds)
-            at = own.statement.removeprefix(entry.whole.formula.text)
+            own, at = self._open_constant(entry, entry.whole, constant, seconds)
         else:
-            links = [self._decide(entry, link, seconds) for link in entry.links]
-            own = (
-                _chain(entry, entry.whole, links)
-                if links
-                else self._decide(entry, entry.whole, seconds)
-            )
+            own, *parts = self._with_links(entry, entry.whole, seconds)
             if constant:
                 details = self._threshold(entry, entry.whole, constant, seconds)[1]
                 own = replace(own, details={**own.details, "sharpest": details})
+        if entry.lemmas:  # unlike a dependency, a lemma is a part of each link's proof
+            lemmas = [self._supports[each.id] for each in entry.lemmas]
+            parts = [resting(each, lemmas) for each in parts]
         if entry.restated:
-            links.append(said := self._decide(entry, entry.restated, seconds))
-            own = _with_statement(own, said)
+            said = self._decide(entry, entry.restated, seconds)
+            parts.append(resting(said, [self._supports[each.id] for each in entry.lemmas]))
+            own = with_statement(own, said)
         grounds = claim.depends_on if entry.whole is None else ["its formula"]
         step = [unchecked_step(claim, grounds)] if entry.says_more and grounds else []
         words = {key: text for key in ("title", "note") if (text := getattr(claim, key))}
         own = replace(
             own,
             statement=claim.statement + at if claim.statement else own.statement,
-            assumes=(*claim.assumes, *step),
+            assumes=(*claim.assumes, *step, *own.assumes),
             expected=claim.expect,
-            depends_on=claim.depends_on,
+            depends_on=claim.rests_on,
             details={**words, **own.details},
         )
         own = resting(own, supports)
+        own = drawing_on(own, supports) if own.verdict in STANDING else own
         self._supports[own.id] = as_support(own)
         for link in entry.links:
             # A link stands no more firmly than its chain. With an open constant it has no finding.
-            found = next((each for each in links if each.id == link.id), None)
+            found = next((each for each in parts if each.id == link.id), None)
             self._supports[link.id] = (
-                resting(replace(found, assumes=claim.assumes), supports)
+                drawing_on(resting(replace(found, assumes=claim.assumes), supports), supports)
                 if found
                 else replace(as_support(own), id=link.id)
             )
         if own.verdict is own.expected:
-            links = [
-                replace(link, expected=link.verdict) if link.exit_status else link for link in links
-            ]
-        return [own, *links]
+            parts = [replace(p, expected=p.verdict) if p.exit_status else p for p in parts]
+        return [own, *parts]
+
+    def _with_links(self, entry: Entry, whole: Part, seconds: float) -> list[Finding]:
+        """The finding of the formula, then those of its links."""
+        if not entry.links:
+            return [self._decide(entry, whole, seconds)]
+        if isinstance(asked := entry.question(whole), Problem):
+            links = [self._decide(entry, link, seconds) for link in entry.links]
+            return [chain_of(entry, whole, links), *links]
+        # An induction may need all links at once, as for 0 <= a[n] <= 1. They share one limit.
+        together = self.settle(whole.id, asked, _SHARE_OF_A_WHOLE_CHAIN * seconds)
+        own, links, left = self._finding(entry, whole, together), [], seconds - together.seconds
+        for done, link in enumerate(entry.links):
+            outcome = replace(together, outline=(), smtlib=None)
+            if together.verdict is not Verdict.PROVED:
+                share = max(left / (len(entry.links) - done), 1e-3)
+                outcome = self.settle(link.id, entry.question(link), share)
+                left -= outcome.seconds
+            links.append(self._finding(entry, link, outcome))
+        chain = chain_of(entry, whole, links)
+        if together.verdict is Verdict.PROVED or together.verdict.failed > chain.verdict.failed:
+            chain = replace(own, details={**own.details, "links": chain.details["links"]})
+        return [chain, *links]
 
     def _decide(self, entry: Entry, part: Part, seconds: float) -> Finding:
-        return self._finding(entry, part, self.settle(part.id, part.problem, seconds))
+        return self._finding(entry, part, self.settle(part.id, entry.question(part), seconds))
 
     def _finding(self, entry: Entry, part: Part, outcome: Outcome) -> Finding:
-        finding = _stated(entry, part, outcome.method)
-        failed = outcome.verdict.failed
-        finding = (
-            replace(finding, verdict=outcome.verdict) if failed else conclude(finding, [outcome])
-        )
-        details, reason = dict(finding.details), outcome.reason
-        if outcome.verdict is Verdict.PROVED:
-            reason = _extent(details, bool(part.problem.claim.names))
-            details["outline"] = list(outcome.outline)
-        if outcome.sides:
-            details["left"], details["right"] = outcome.sides
-        if outcome.undefined:
-            details["undefined"] = True
-        if details.get("definitions", {}).get("e") == "exp(1)":
-            reason = (
-                f"{reason} {'Here e is exp(1).' if outcome.verdict is Verdict.PROVED else _EULER}"
-            )
+        finding = finding_of(entry, part, outcome)
         if outcome.smtlib:
-            self.smtlib[part.id] = _commented(outcome.smtlib, finding)
-        witness = _witness(entry, part.problem, outcome)
-        return replace(finding, reason=reason, counterexample=witness, details=details)
+            self.smtlib[part.id] = commented(outcome.smtlib, finding)
+        self._keep(part.id, outcome)
+        return finding
+
+    def _keep(self, identifier: str, outcome: Outcome | None) -> None:
+        if outcome and outcome.unsat:
+            kept = self.unsat.get(identifier, ())
+            self.unsat[identifier] = tuple(dict.fromkeys([*kept, *outcome.unsat]))
 
     def _threshold(
         self, entry: Entry, part: Part, name: str, seconds: float
     ) -> tuple[Threshold, dict[str, Any]]:
         stated = _about(entry.scope.stated(name))
-        problem = entry.scope.freeing(name).problem(part.formula.tree)
-        found = self.locate(part.id, problem, name, stated, seconds)
+        found = self.locate(part.id, entry.question(part, name), name, stated, seconds)
+        self._keep(part.id, found.proof)
         details: dict[str, Any] = dict.fromkeys(("name", "stated", "low", "high", "holds_for"))
         details |= {"name": name, "stated": None if stated is None else _rounded(stated, 0)}
         details |= {"proved_at": _exact(found.proved_at), "refuted_at": _exact(found.refuted_at)}
@@ -161,32 +184,35 @@ class Judge:
             side = "smaller" if low == found.proved_at else "larger"
             details |= {"low": _rounded(low, -1), "high": _rounded(high, 1), "holds_for": side}
         if found.refutation:
-            details["witness"] = _witness(entry, problem, found.refutation)
+            problem = entry.scope.freeing(name).problem(part.formula.tree)
+            details["witness"] = witness_of(entry, problem, found.refutation)
         return found, details | ({"trouble": found.trouble} if found.trouble else {})
 
-    def _open_constant(self, entry: Entry, part: Part, name: str, seconds: float) -> Finding:
-        """With no stated value, what is judged is the claim at the sharpest one."""
-        found, sharpest = self._threshold(entry, part, name, seconds)
+    def _open_constant(
+        self, entry: Entry, part: Part, name: str, seconds: float
+    ) -> tuple[Finding, str]:
+        """With no stated value, the claim is judged at the sharpest one, which the text names."""
+        (found, sharpest), at = self._threshold(entry, part, name, seconds), ""
         if found.proof is None:
             outcome = Outcome(Verdict.UNDECIDED, "search", found.trouble)
             if found.refuted_at is None:
-                everywhere = self.settle(part.id, part.problem, seconds)
+                everywhere = self.settle(part.id, entry.question(part), seconds)
                 outcome = everywhere if everywhere.verdict is Verdict.PROVED else outcome
             finding = self._finding(entry, part, outcome)
         else:
-            at = f"{name} = {sharpest['proved_at']}"
+            at = f", with {name} = {sharpest['proved_at']}"
             written = Node("==", Node("name", value=name), Node.number(found.proved_at or 0))
             fixed = part.problem.fixing(name, found.proved_at or Fraction(0))
             finding = self._finding(entry, replace(part, problem=fixed), found.proof)
             finding = replace(
                 finding,
-                statement=f"{finding.statement}, with {at}",
+                statement=finding.statement + at,
                 latex=rf"{finding.latex}, \quad {Formula.of(written).latex}",
                 reason=f"{finding.reason} It fails with {name} = {sharpest['refuted_at']}.",
             )
             if part.id in self.smtlib:
-                self.smtlib[part.id] = _commented(found.proof.smtlib or "", finding)
-        return replace(finding, details={**finding.details, "sharpest": sharpest})
+                self.smtlib[part.id] = commented(found.proof.smtlib or "", finding)
+        return replace(finding, details={**finding.details, "sharpest": sharpest}), at
 
 
 @contextmanager
@@ -195,10 +221,10 @@ def _minding_e(entry: Entry) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        written = [each.text for each in entry.scope.assumptions if is_formula(each.text)]
+        written = (*(entry.source.assume if entry.claim.inherit else ()), *entry.claim.assume)
         if entry.scope.definitions_in(written).get("e") != "exp(1)":
             raise
-        raise InputError(f"{error}. {_EULER}") from None
+        raise InputError(f"{error}. {EULER}") from None
 
 
 def _gathering(claim: Claim, supports: list[Finding]) -> Finding:
@@ -210,89 +236,6 @@ def _gathering(claim: Claim, supports: list[Finding]) -> Finding:
         method="its steps",
     )
     return conclude(draft, supports) if supports else draft
-
-
-def _with_statement(own: Finding, said: Finding) -> Finding:
-    """Where both the claim and its statement are formulas, both must hold."""
-    details = {**own.details, "links": [*own.details.get("links", ()), said.id]}
-    if said.verdict is Verdict.PROVED or own.verdict is Verdict.REFUTED:
-        return replace(own, details=details)
-    return replace(
-        said,
-        id=own.id,
-        reason=f"Its formula {own.statement} is {own.verdict}, but its statement is "
-        f"{said.verdict}. {said.reason}",
-        details={**said.details, "links": details["links"]},
-    )
-
-
-def _stated(entry: Entry, part: Part, method: str) -> Finding:
-    """A finding that says in full what was asked."""
-    names, assumptions = entry.scope.relevant(part.problem)
-    written = [text for text in assumptions if text in (*entry.source.assume, *entry.claim.assume)]
-    details = {
-        "claim": part.formula.text,
-        "assumptions": assumptions,
-        "integers": sorted(names & part.problem.integers),
-        "definitions": entry.scope.definitions_in([part.formula.text, *written]),
-    }
-    return Finding(
-        id=part.id,
-        statement=part.formula.text,
-        verdict=Verdict.UNDECIDED,
-        method=method,
-        latex=part.formula.latex,
-        details={key: value for key, value in details.items() if value},
-    )
-
-
-def _extent(details: Mapping[str, Any], has_variables: bool) -> str:
-    limits = [
-        *details.get("assumptions", ()),
-        *(f"{n} is whole" for n in details.get("integers", ())),
-    ]
-    if limits:
-        return f"Holds wherever {'; '.join(limits)}."
-    return "Holds for all real values." if has_variables else "Holds."
-
-
-def _witness(entry: Entry, problem: Problem, outcome: Outcome) -> dict[str, str] | None:
-    if outcome.printed is None:
-        return None
-    shown = entry.scope.relevant(problem)[0].union(entry.claim.witness)
-    return {name: text for name, text in outcome.printed.items() if name in shown}
-
-
-def _chain(entry: Entry, whole: Part, links: list[Finding]) -> Finding:
-    methods = dict.fromkeys(method for link in links for method in link.method.split(", "))
-    finding = _stated(entry, whole, ", ".join(methods))
-    details = {**finding.details, "links": [link.id for link in links]}
-    for verdict in (Verdict.REFUTED, Verdict.UNDECIDED):
-        for number, link in enumerate(links, 1):
-            if link.verdict is verdict:
-                found = {
-                    k: link.details[k] for k in ("left", "right", "undefined") if k in link.details
-                }
-                return replace(
-                    finding,
-                    verdict=verdict,
-                    method=link.method,
-                    reason=f"Link {number} of {len(links)} is {verdict}. {link.reason}",
-                    counterexample=link.counterexample,
-                    details=details | found,
-                )
-    reason = f"Each link is proved. {_extent(details, bool(whole.problem.claim.names))}"
-    return conclude(replace(finding, reason=reason, details=details), links)
-
-
-def _commented(script: str, finding: Finding) -> str:
-    lines = [
-        f"claim: {finding.statement}",
-        *(f"assume: {text}" for text in finding.details.get("assumptions", ())),
-        *(f"define: {n} = {text}" for n, text in finding.details.get("definitions", {}).items()),
-        "The last assertions say that the claim is false or undefined, so unsat proves it.",
-    ]
-    return "".join(f"; {ascii(line)[1:-1]}\n" for line in lines) + script
 
 
 def _about(constant: Node | None) -> Fraction | None:

@@ -24,6 +24,11 @@ def prove(
     define: Mapping[str, Any] | Iterable[str] = (),
     sharpest: Any = None,
     timeout: float | None = None,
+    vector: Any = (),
+    function: str | Iterable[str] = (),
+    random: Any = (),
+    independent: Any = (),
+    eventually: Any = None,
 ) -> ProofResult:
     """Prove a claim for all values that meet the assumptions, or find a witness against it.
 
@@ -42,7 +47,16 @@ def prove(
         A constant whose threshold is to be enclosed. If it is defined, the verdict is for its
         stated value; otherwise for the sharpest value that was proved.
     timeout
-        CPU seconds for the claim, or each link, and as much for a threshold. By default 20.
+        CPU seconds for the claim, or each link of a scalar chain, and as much for a threshold.
+        By default 20.
+    vector
+        The names that are real vectors, all of any one dimension.
+    function
+        Each function with its class, as in "f: convex, smooth(L)".
+    random, independent
+        Random names, as "X" for any law or "X ~ normal(0, s)"; and groups of them, as "X,Y".
+    eventually
+        A name. The claim need only hold for all large values of it.
 
     Returns
     -------
@@ -79,6 +93,11 @@ def prove(
         "sharpest": None if sharpest is None else str(sharpest),
         "timeout": timeout,
     }
+    groups = (each if _is_one(each) else ",".join(map(str, each)) for each in _several(independent))
+    lists = {"vector": vector, "function": function, "random": random, "independent": groups}
+    given_too = {key: list(map(str, _several(value))) for key, value in lists.items()}
+    inputs |= {key: value for key, value in given_too.items() if value}
+    inputs |= {} if eventually is None else {"eventually": str(eventually)}
     judge = Judge(None, True)
     findings = judge.run(prepare([single_source(inputs)]), None)
     result = ProofResult(inputs=inputs, findings=findings, smtlib=judge.smtlib)
@@ -100,8 +119,11 @@ def prove_file(
 def _several(value: Any) -> list[Any]:
     if isinstance(value, set | frozenset):
         return sorted(value, key=str)
-    many = isinstance(value, Iterable) and not isinstance(value, str)
-    return list(value) if many else [] if value is None else [value]
+    return [] if value is None else [value] if _is_one(value) else list(value)
+
+
+def _is_one(value: Any) -> bool:
+    return isinstance(value, str) or not isinstance(value, Iterable)
 
 
 def _refuse_lost_assumptions(result: ProofResult, given: list[Any], symbols: Symbols) -> None:

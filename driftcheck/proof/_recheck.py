@@ -23,14 +23,19 @@ from driftcheck.findings import (
 )
 from driftcheck.formula import Node, parse, parse_name
 from driftcheck.proof._dependencies import is_unchecked_step
-from driftcheck.proof._engine.problem import Outcome, Problem, Threshold
+from driftcheck.proof._engine.problem import Outcome, Threshold
 from driftcheck.proof._entries import prepare
 from driftcheck.proof._format import read_source, read_timeout, single_source
-from driftcheck.proof._judge import DEFAULT_SECONDS, Judge
+from driftcheck.proof._judge import DEFAULT_SECONDS, Asked, Judge
+from driftcheck.proof._question import Question
 from driftcheck.proof._result import ProofResult
 
 # The route to a verdict and its wording may differ between versions. The digest covers them.
-_FREE_TO_DIFFER = ("method", "reason", "latex", "details.outline", "details.sharpest.trouble")
+_FREE_TO_DIFFER = (
+    "method", "reason", "latex", "theorem", "details.outline", "details.sharpest.trouble",
+    "details.notes", "details.trusts", "details.threshold", "details.subgoal",
+    "details.subgoal_witness",
+)  # fmt: skip
 
 
 def recheck(saved: Mapping[str, Any] | str | os.PathLike[str]) -> Result:
@@ -111,15 +116,22 @@ class _Replay(Judge):
         super().__init__(timeout, sharpest)
         self._stored = stored
 
-    def settle(self, identifier: str, problem: Problem, seconds: float) -> Outcome:
+    def settle(self, identifier: str, asked: Asked, seconds: float) -> Outcome:
         stored = self._stored.get(identifier, {})
         details = _mapping(stored.get("details"))
-        if stored.get("verdict") == Verdict.UNDECIDED and "outline" not in details:
+        witness = stored.get("counterexample")
+        if isinstance(tried := details.get("tried"), str):
+            # All that was said is that a search found nothing, and a witness alone belies that.
+            outcome = self._settle_from(None, asked, seconds)
+            supported = Outcome(Verdict.SUPPORTED, "search", details={"tried": tried})
+            return outcome if outcome.verdict.failed else supported
+        open_then = stored.get("verdict") in (Verdict.UNDECIDED, Verdict.SUPPORTED)
+        if open_then and "outline" not in details:
             return Outcome(Verdict.UNDECIDED, "search")
-        return self._settle_from(stored.get("counterexample"), problem, seconds)
+        return self._settle_from(witness, asked, seconds)
 
     def locate(
-        self, identifier: str, problem: Problem, name: str, start: Fraction | None, seconds: float
+        self, identifier: str, problem: Asked, name: str, start: Fraction | None, seconds: float
     ) -> Threshold:
         stored = _mapping(_mapping(self._stored.get(identifier, {}).get("details")).get("sharpest"))
         found = Threshold()
@@ -135,11 +147,14 @@ class _Replay(Judge):
                 return replace(found, trouble=outcome.reason)
         return found
 
-    def _settle_from(self, witness: Any, problem: Problem, seconds: float) -> Outcome:
+    def _settle_from(self, witness: Any, asked: Asked, seconds: float) -> Outcome:
+        if isinstance(asked, Question):
+            asked = replace(asked, saved={str(k): str(v) for k, v in _mapping(witness).items()})
+        names = asked.problem.names if isinstance(asked, Question) else asked.names
         values = {name: _constant(text) for name, text in _mapping(witness).items()}
-        hint = {name: tree for name, tree in values.items() if tree and name in problem.names}
+        hint = {name: tree for name, tree in values.items() if tree and name in names}
         return super().settle(
-            "", replace(problem, hint=hint or problem.hint), max(seconds, DEFAULT_SECONDS)
+            "", replace(asked, hint=hint or asked.hint), max(seconds, DEFAULT_SECONDS)
         )
 
 
@@ -154,7 +169,8 @@ def _compare(stored: Mapping[str, Any], fresh: Finding) -> Finding:
         for key in before | now
         if key not in _FREE_TO_DIFFER and before.get(key) != now.get(key)
     ]
-    gave_up = fresh.verdict is Verdict.UNDECIDED and "blocked_by" not in fresh.details
+    unsettled = fresh.verdict in (Verdict.UNDECIDED, Verdict.SUPPORTED)
+    gave_up = unsettled and "blocked_by" not in fresh.details
     verdict, reason = Verdict.UNDECIDED, None
     if changed and ((gave_up and fresh.reason) or "details.sharpest.trouble" in now):
         reason = (
@@ -169,6 +185,8 @@ def _compare(stored: Mapping[str, Any], fresh: Finding) -> Finding:
         )
     elif fresh.verdict is Verdict.UNDECIDED:
         reason = "It was saved as undecided, so it asserts nothing."
+    elif fresh.verdict is Verdict.SUPPORTED:
+        reason = "A new search found no counterexample either. That is no proof."
     check = Finding(
         id=f"saved/{fresh.id}" if fresh.id == "record" else fresh.id,
         statement=f"The saved verdict, {stored.get('verdict')}, is right for: {fresh.statement}",

@@ -111,11 +111,34 @@ def facts(finding: Finding) -> list[tuple[str, str]]:
         ("Expected", f"{finding.expected}, so this is not as recorded" if surprising else ""),
         ("Witness", ", ".join(f"{name} = {value}" for name, value in witness.items())),
         ("Given", "; ".join(given)),
+        *declarations(finding),
         ("Where", "; ".join(f"{name} = {text}" for name, text in definitions.items())),
+        *(("Read as", note) for note in details.get("notes", ()) if "claim" in details),
+        *stuck_at(finding),
         ("Numbers", "; ".join(numbers)),
         ("Method", finding.method),
         ("Rests on", ", ".join(finding.depends_on)),
         *(("Assumes", assumption) for assumption in finding.assumes),
+    ]
+    return [(label, text) for label, text in labelled if text]
+
+
+def declarations(finding: Finding) -> list[tuple[str, str]]:
+    """What the names of a claim stand for."""
+    keys = ("vectors", "functions", "random", "independent") if "claim" in finding.details else ()
+    return [
+        (key.capitalize(), "; ".join(finding.details[key]))
+        for key in keys
+        if key in finding.details
+    ]
+
+
+def stuck_at(finding: Finding) -> list[tuple[str, str]]:
+    """The subgoal at which a proof failed. Its witness says nothing against the claim."""
+    point = finding.details.get("subgoal_witness", {})
+    labelled = [
+        ("The proof stops at", finding.details.get("subgoal", "")),
+        ("That step fails at", ", ".join(f"{name} = {value}" for name, value in point.items())),
     ]
     return [(label, text) for label, text in labelled if text]
 
@@ -125,6 +148,8 @@ def wording(finding: Finding) -> list[str | Math]:
     if not finding.latex:
         return [finding.statement]
     formula = finding.details.get("claim", finding.statement)
+    late = finding.details.get("eventually")
+    formula += f", for all large {late}" if late else ""
     return [finding.statement] * (formula != finding.statement) + [Math(finding.latex, formula)]
 
 

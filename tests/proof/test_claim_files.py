@@ -130,7 +130,7 @@ DOUBLING = "".join(f'd{n + 1} = "d{n} + d{n}"\n' for n in range(60))
     ("text", "message"),
     [
         ("", "there is no claim"),
-        ("version = 2" + ONE, "version 2"),
+        ("version = 3" + ONE, "version 3"),
         ("asume = []" + ONE, "Did you mean 'assume'"),
         (ONE + "expct = 1", "claim 'a': unknown key 'expct'. Did you mean 'expect'"),
         (ONE + 'expect = "refutd"', "Did you mean 'refuted'"),

@@ -35,6 +35,12 @@ def decide(problem: Problem, seconds: float) -> Outcome:
     return Decision(problem, time.process_time() + seconds).settle()
 
 
+def require_possible(problem: Problem, seconds: float) -> None:
+    """`Contradiction` if the assumptions are soon seen to have no point."""
+    with suppress(OutOfTime):
+        Decision(problem, time.process_time() + seconds).check_assumptions()
+
+
 def region_of(
     assumptions: Iterable[Formula], names: Iterable[str], integers: Iterable[str]
 ) -> Region:
@@ -69,7 +75,7 @@ class Decision:
         try:
             for start in starts:
                 self._report(start if self._is_false(start) else None)
-            self._check_assumptions()
+            self.check_assumptions()
             self._report(self._search.glance())
             if self._is_algebraic() and self._ask_z3(_GLANCING_Z3_SECONDS):
                 return None
@@ -92,7 +98,7 @@ class Decision:
         hint = self._problem.hint
         if self._problem.fails_at(hint):
             raise _Found(hint)
-        self._check_assumptions()
+        self.check_assumptions()
         if hint:
             self._follow(hint)
         if not self._problem.claim.names and self._example is not None:
@@ -161,7 +167,7 @@ class Decision:
                 self._report(self._search.first([answer.model]))
         return None
 
-    def _check_assumptions(self) -> None:
+    def check_assumptions(self) -> None:
         problem = self._problem
         self._example = _example(problem.assumptions, problem.names, problem.integers)
         self._possible = self._example is not None or _has_point(self._region, self._prover)

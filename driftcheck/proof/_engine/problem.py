@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import Any
 
 from driftcheck.findings import Verdict
 from driftcheck.formula import Formula, Node
@@ -60,7 +61,21 @@ class Problem:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`printed` is the witness as text, and `sides` the values of the comparison that fails."""
+    """A verdict on one problem.
+
+    Attributes
+    ----------
+    printed, sides
+        The witness as text, and the values of the comparison that fails there.
+    theorems
+        The classical theorems that a proof cites.
+    details
+        Further entries for the finding's `details`.
+    unsat
+        The script behind each "unsat" that z3 answered on the way.
+    seconds
+        The CPU time that it took.
+    """
 
     verdict: Verdict
     method: str
@@ -71,6 +86,10 @@ class Outcome:
     printed: Mapping[str, str] | None = None
     sides: tuple[str, str] | None = None
     undefined: bool = False
+    theorems: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+    unsat: tuple[str, ...] = ()
+    seconds: float = 0
 
 
 def undecided(cause: str) -> Outcome:

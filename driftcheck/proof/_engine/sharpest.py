@@ -8,26 +8,64 @@ that has none.
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
 from driftcheck.findings import Verdict
 from driftcheck.formula import Node, domain
 from driftcheck.proof._engine.decide import Contradiction, Decision
-from driftcheck.proof._engine.exact import Point, Truth, truth
+from driftcheck.proof._engine.exact import Truth, truth
 from driftcheck.proof._engine.problem import Outcome, Problem, Threshold, refuted
 from driftcheck.proof._engine.prover import OutOfTime
 from driftcheck.proof._engine.sampling import roundest, simplest
+
+Witness = Mapping[str, Any]
 
 _MAX_LEAPS = 5
 _RELATIVE_WIDTH, _ABSOLUTE_WIDTH = Fraction(4, 10**7), Fraction(1, 10**30)
 
 
-def find_threshold(
-    problem: Problem, name: str, start: Fraction | None, seconds: float
-) -> Threshold:
+class Trials:
+    """A claim at values of one constant. The search knows the claim only through this."""
+
+    # How far from the threshold, in widths of the enclosure, to try a proof if none is nearer.
+    retreats: tuple[int, ...] = (1000,)
+    share = 0.75  # of the time left, for the proof next to the threshold
+
+    def __init__(self, problem: Problem, name: str) -> None:
+        self.problem, self.name = problem, name
+
+    def witness(
+        self, value: Fraction, starts: Sequence[Witness], deadline: float
+    ) -> Witness | None:
+        """What a short search finds. `Contradiction` if the claim says nothing at this value."""
+        problem = self.problem.fixing(self.name, value)
+        needs = [need for need in domain(problem.claim) if not need.names]
+        if truth(Node("and", *needs), {}) is not Truth.TRUE:
+            raise Contradiction
+        return Decision(problem, deadline).witness(starts)
+
+    def deepest(
+        self, value: Fraction, starts: Sequence[Witness], deadline: float
+    ) -> Witness | None:
+        return Decision(self.problem.fixing(self.name, value), deadline).deepest(starts)
+
+    def still_fails(self, value: Fraction, witness: Witness) -> bool:
+        return self.problem.fails_at({**witness, self.name: Node.number(value)}) is Truth.FALSE
+
+    def settle(self, value: Fraction, deadline: float) -> tuple[Outcome, Witness | None]:
+        outcome = Decision(self.problem.fixing(self.name, value), deadline).settle()
+        return outcome, outcome.witness
+
+    def refutation(self, value: Fraction, witness: Witness, deadline: float) -> Outcome:
+        decision = Decision(self.problem.fixing(self.name, value), deadline)
+        return refuted(decision.simplified(witness))
+
+
+def find_threshold(trials: Trials, start: Fraction | None, seconds: float) -> Threshold:
     """Search outwards from `start`, the stated value of the constant, if there is one."""
-    search = _Bisection(problem, name, time.process_time() + seconds)
+    search = _Bisection(trials, time.process_time() + seconds)
     try:
         return search.run(start)
     except OutOfTime:
@@ -40,10 +78,10 @@ def is_narrow(a: Fraction, b: Fraction, whole: bool) -> bool:
 
 
 class _Bisection:
-    def __init__(self, problem: Problem, name: str, deadline: float) -> None:
-        self._problem, self._name, self._deadline = problem, name, deadline
-        self._whole = name in problem.integers
-        self._witnesses: list[Point] = []
+    def __init__(self, trials: Trials, deadline: float) -> None:
+        self._trials, self._name, self._deadline = trials, trials.name, deadline
+        self._whole = trials.name in trials.problem.integers
+        self._witnesses: list[Witness] = []
         self._false: Fraction | None = None
         self._unrefuted: list[Fraction] = []
 
@@ -74,8 +112,8 @@ class _Bisection:
                 return
             step = max(_RELATIVE_WIDTH * abs(false), _ABSOLUTE_WIDTH) * (1 if goal > false else -1)
             beyond = roundest(*sorted([false + step / 2, false + step * 9 / 10]))
-            decision = Decision(self._problem.fixing(self._name, beyond), self._deadline)
-            if (witness := decision.deepest(self._witnesses[-2:])) is not None:
+            witness = self._trials.deepest(beyond, self._witnesses[-2:], self._deadline)
+            if witness is not None:
                 self._refuted(beyond, witness)
             elif not self._try(beyond):
                 return
@@ -86,8 +124,7 @@ class _Bisection:
             if is_narrow(false, false + 4 * (other - false), False):
                 break
             middle = self._middle(false, other)
-            point = {**self._witnesses[-1], self._name: Node.number(middle)}
-            fails = self._problem.fails_at(point) is Truth.FALSE
+            fails = self._trials.still_fails(middle, self._witnesses[-1])
             false, other = (middle, other) if fails else (false, middle)
         self._false = false
         return false
@@ -95,8 +132,7 @@ class _Bisection:
     def _refutation(self) -> Outcome | None:
         if self._false is None:
             return None
-        decision = Decision(self._problem.fixing(self._name, self._false), self._deadline)
-        return refuted(decision.simplified(self._witnesses[-1]))
+        return self._trials.refutation(self._false, self._witnesses[-1], self._deadline)
 
     def _probes(self, start: Fraction) -> Iterator[Fraction]:
         ratios = [Fraction(2) ** (side * n) for n in (0, 1, 2, 4, 8, 16, 40) for side in (1, -1)]
@@ -109,7 +145,8 @@ class _Bisection:
 
     def _near_own_limits(self) -> list[Fraction]:
         """Values on and beside the numbers in those assumptions that limit the constant alone."""
-        own = [each.tree for each in self._problem.assumptions if each.names == {self._name}]
+        assumptions = self._trials.problem.assumptions
+        own = [each.tree for each in assumptions if each.names == {self._name}]
         edges = {p.rational for tree in own for p in tree.walk() if p.rational is not None}
         steps = (0, Fraction(1, 10**6), Fraction(-1, 10**6))
         return [edge + step for edge in sorted(edges) for step in steps]
@@ -127,12 +164,8 @@ class _Bisection:
 
     def _try(self, value: Fraction) -> bool:
         """Record whether the claim fails at this value. False if it has no meaning there."""
-        problem = self._problem.fixing(self._name, value)
-        needs = [need for need in domain(problem.claim) if not need.names]
-        if truth(Node("and", *needs), {}) is not Truth.TRUE:
-            return False
         try:
-            witness = Decision(problem, self._deadline).witness(reversed(self._witnesses[-4:]))
+            witness = self._trials.witness(value, self._witnesses[:-5:-1], self._deadline)
         except Contradiction:
             return False
         if witness is None:
@@ -141,7 +174,7 @@ class _Bisection:
             self._refuted(value, witness)
         return True
 
-    def _refuted(self, value: Fraction, witness: Point) -> None:
+    def _refuted(self, value: Fraction, witness: Witness) -> None:
         self._false = value
         self._witnesses = [*(each for each in self._witnesses if each != witness), witness]
 
@@ -151,19 +184,21 @@ class _Bisection:
         # A threshold such as 1/3 is often easier to prove exactly than just past.
         simple = simplest(*sorted([false, last]))
         exact = abs(simple.numerator) * simple.denominator < 10_000 and simple not in (false, last)
-        wider = roundest(*sorted(false + n * (last - false) for n in (1000, 5000)))
-        inside = abs(wider - false) < abs(self._unrefuted[0] - false) and not self._whole
-        values = [*[simple] * exact, last, *[wider] * inside]
+        wider = (
+            roundest(*sorted(false + n * (last - false) for n in (widths, 5 * widths)))
+            for widths in (() if self._whole else self._trials.retreats)
+        )
+        inside = [value for value in wider if abs(value - false) < abs(self._unrefuted[0] - false)]
+        values = [*[simple] * exact, last, *inside]
         for index, value in enumerate(values):
             now = time.process_time()
-            share = 1 if index == len(values) - 1 else 0.75 if value == last else 0.4
-            problem = self._problem.fixing(self._name, value)
+            share = 1 if index == len(values) - 1 else self._trials.share if value == last else 0.4
             try:
-                outcome = Decision(problem, now + share * (self._deadline - now)).settle()
+                outcome, witness = self._trials.settle(value, now + share * (self._deadline - now))
             except Contradiction:
                 continue
-            if outcome.witness is not None:
-                self._refuted(value, outcome.witness)
+            if witness is not None:
+                self._refuted(value, witness)
                 self._unrefuted = [v for v in self._unrefuted if (v - value) * (value - false) > 0]
                 return None
             if outcome.verdict is Verdict.PROVED:

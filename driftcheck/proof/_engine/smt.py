@@ -35,6 +35,7 @@ _MAX_PAIRED = 5
 _INCREASING = ("exp", "log", "sinh", "tanh", "erf")
 
 Quotient = tuple[str, str]
+_records: list[dict[str, None]] = []
 
 
 @dataclass(frozen=True)
@@ -57,12 +58,24 @@ def solve(script: Script, seconds: float, shuffle: int = 0) -> Answer:
             status = str(solver.check())
     except z3.Z3Exception:
         status = "unknown"
+    for record in _records if status == "unsat" else ():
+        record[script.text] = None
     model = {}
     if status == "sat":
         found = solver.model()
         values = {str(declared): found[declared] for declared in found.decls()}
         model = {name: _fraction(values.get(symbol)) for name, symbol in script.symbols.items()}
     return Answer(status, script.text, model)
+
+
+@contextmanager
+def recording() -> Iterator[Collection[str]]:
+    """Collects each script that z3 finds unsat meanwhile."""
+    _records.append({})
+    try:
+        yield _records[-1]
+    finally:
+        _records.pop()
 
 
 @cache

@@ -19,6 +19,7 @@ from driftcheck.report.document import (
     Table,
     Text,
 )
+from driftcheck.report.text import declarations, stuck_at
 
 if TYPE_CHECKING:
     from driftcheck.proof import ProofResult
@@ -32,6 +33,9 @@ def build(result: ProofResult) -> Document:
     scripts = _script_names(result.smtlib)
     from_file = "files" in result.inputs
     sections = list(_overview(result, claims, links) if from_file else _single(result))
+    notes = [f"{each.id}: {note}" for each in claims for note in each.details.get("notes", ())]
+    if notes and from_file:
+        sections.append(Section("How it was read", [Bullets(notes)], terminal=True))
     if thresholds := [each for each in claims if "sharpest" in each.details]:
         sections.append(Section("Sharpest constants", _thresholds(thresholds), terminal=from_file))
     if from_file:
@@ -51,6 +55,9 @@ def _answer(finding: Finding) -> Iterator[str | Text]:
     if finding.counterexample:
         yield f"Witness: {_point(finding.counterexample)}"
     yield finding.reason or ""
+    yield from (f"Note: {note}" for note in finding.details.get("notes", ()))
+    yield from (f"Assumes: {text}" for text in finding.assumes)
+    yield from (f"{label}: {text}" for label, text in stuck_at(finding))
     if sharpest := finding.details.get("sharpest"):
         if sharpest["low"] is not None:
             ends = [sharpest["proved_at"], sharpest["refuted_at"]][
@@ -130,7 +137,12 @@ def _setting(finding: Finding) -> Iterator[str]:
     if finding.verdict is not Verdict.PROVED and "assumptions" in details:  # else in the reason
         yield f"Given: {'; '.join(details['assumptions'])}"
     if finding.verdict is not Verdict.PROVED and "integers" in details:
-        yield f"Whole numbers: {', '.join(details['integers'])}"
+        yield f"Integers: {', '.join(details['integers'])}"
+    yield from (f"{label}: {text}" for label, text in declarations(finding))
+    if finding.theorem:
+        yield f"Cites: {finding.theorem}"
+    if "trusts" in details:
+        yield f"Trusts: {'; '.join(details['trusts'])}"
     if "definitions" in details:
         yield f"Where: {_point(details['definitions'])}"
     if witness := details.get("sharpest", {}).get("witness"):

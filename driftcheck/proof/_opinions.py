@@ -1,0 +1,242 @@
+"""A verdict from two independent opinions: the rules prove, and a search of instances refutes.
+
+They share only the parsed statement. A claim is proved only if the search finds an instance that
+meets its hypotheses, and none that breaks it.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from driftcheck.errors import InputError
+from driftcheck.findings import Verdict
+from driftcheck.formula import Formula, Node, parse_term
+from driftcheck.proof._engine.decide import Contradiction, require_possible
+from driftcheck.proof._engine.problem import Outcome, Problem, Threshold
+from driftcheck.proof._engine.prover import OutOfTime
+from driftcheck.proof._engine.sharpest import Trials, Witness, find_threshold
+from driftcheck.proof._instances import Examination, confirm, examine
+from driftcheck.proof._jobs import settle_problem
+from driftcheck.proof._question import Question
+from driftcheck.proof._rules.reduce import Lemma, Reduction, reduce
+from driftcheck.proof._statement import Statement
+
+# For each stage, the most seconds that it gets, and its largest share of the time that is left.
+_GLANCE, _PROOF, _SECOND_OPINION, _SEARCH = (0.5, 0.1), (86_400, 0.65), (1, 0.5), (86_400, 0.9)
+_NEAR_A_THRESHOLD = 0.3, 0.05
+
+
+def settle_question(question: Question, seconds: float) -> Outcome:
+    opinions = _Opinions(question, time.process_time() + seconds)
+    return opinions.on_scalars() if question.statement.is_scalar else opinions.on_instances()
+
+
+def locate_question(
+    question: Question, name: str, start: Fraction | None, seconds: float
+) -> Threshold:
+    if question.statement.is_scalar:
+        return find_threshold(_ScalarTrials(question, name), start, seconds)
+    return find_threshold(_InstanceTrials(question, name), start, seconds)
+
+
+class _Opinions:
+    def __init__(self, question: Question, deadline: float) -> None:
+        self._question, self._statement, self._deadline = question, question.statement, deadline
+
+    def on_scalars(self) -> Outcome:
+        """A scalar claim that comes with lemmas: the engine finds its witnesses."""
+        problem = self._question.problem
+        first = settle_problem(problem, self._seconds(_GLANCE))
+        if first.verdict is not Verdict.UNDECIDED:
+            return first
+        reduction = self._reduce()
+        if reduction.verdict is Verdict.PROVED:
+            return self._confirmed(reduction, False)
+        last = settle_problem(problem, self._seconds(_SEARCH))
+        return (
+            replace(last, details=_stuck(reduction)) if last.verdict is Verdict.UNDECIDED else last
+        )
+
+    def on_instances(self) -> Outcome:
+        saved = self._question.saved
+        if saved and (again := confirm(self._statement, dict(saved))) and _refutes(again):
+            return _refuted(again)
+        first = self.examine(_GLANCE, thorough=False)
+        if _refutes(first):
+            return _refuted(first)
+        if not first.example:
+            require_possible(_scalar_part(self._statement), self._seconds(_SECOND_OPINION))
+        reduction = self._reduce()
+        if reduction.verdict is Verdict.PROVED:
+            return self._confirmed(reduction, first.example)
+        if reduction.verdict is Verdict.REFUTED:  # for large n, by a proof of the negation
+            return replace(_outcome(reduction), printed=reduction.witness or {})
+        last = self.examine(_SEARCH, thorough=True)
+        if _refutes(last):
+            return _refuted(last)
+        tried = last.tried or first.tried
+        if not (tried and (first.example or last.example)):
+            reason = "No proof was found, and no instance that meets the hypotheses could be tried."
+            return Outcome(
+                Verdict.UNDECIDED,
+                "search",
+                _joined(reason, reduction.reason),
+                details=_stuck(reduction),
+            )
+        reason = _joined("No counterexample was found, but no proof either.", reduction.reason)
+        details = {"tried": tried, **_stuck(reduction)}
+        return Outcome(Verdict.SUPPORTED, "search over instances", reason, details=details)
+
+    def examine(
+        self, stage: tuple[float, float], *, thorough: bool, statement: Statement | None = None
+    ) -> Examination:
+        statement, seconds = statement or self._statement, self._seconds(stage)
+        return examine(statement, seconds, thorough=thorough, hint=self._question.hint)
+
+    def _reduce(self) -> Reduction:
+        lemmas = [Lemma(*each) for each in self._question.lemmas]
+        seconds, induction = self._seconds(_PROOF), self._question.induction
+        return reduce(self._statement, seconds, lemmas=lemmas, induction=induction)
+
+    def _confirmed(self, proof: Reduction, has_example: bool) -> Outcome:
+        beyond = _from_threshold(self._statement, proof.threshold)
+        second = self.examine(_SECOND_OPINION, thorough=True, statement=beyond)
+        if not (has_example or second.example or _refutes(second)):
+            second = self.examine(_SEARCH, thorough=True)
+        if _refutes(second):
+            point = ", ".join(f"{k} = {text}" for k, text in (second.counterexample or {}).items())
+            reason = (
+                "This is a bug in driftcheck; please report it. The rules proved the claim, and "
+                f"the search over instances found a counterexample: {point}. {second.reason}"
+            )
+            return Outcome(Verdict.UNDECIDED, "two opinions that disagree", reason)
+        if not (has_example or second.example):
+            reason = (
+                "The claim follows from the hypotheses, but no instance was found that meets them, "
+                "so it may say nothing. Give values of its scalars as `witness` in a claim file."
+            )
+            return Outcome(Verdict.UNDECIDED, "search", reason)
+        return _outcome(proof)
+
+    def _seconds(self, stage: tuple[float, float]) -> float:
+        most, share = stage
+        return max(0, min(most, share * (self._deadline - time.process_time())))
+
+
+def _outcome(reduction: Reduction) -> Outcome:
+    return Outcome(
+        reduction.verdict,
+        reduction.method,
+        reduction.reason,
+        outline=reduction.outline,
+        theorems=reduction.theorems,
+        details={"threshold": reduction.threshold} if reduction.threshold else {},
+    )
+
+
+def _refutes(examination: Examination) -> bool:
+    return examination.counterexample is not None
+
+
+def _refuted(found: Examination) -> Outcome:
+    return Outcome(
+        Verdict.REFUTED,
+        "counterexample in exact and ball arithmetic",
+        found.reason,
+        printed=found.counterexample,
+        sides=found.sides,
+        undefined=found.undefined,
+    )
+
+
+def _stuck(reduction: Reduction) -> dict[str, Any]:
+    details = {"subgoal": reduction.subgoal, "subgoal_witness": reduction.witness}
+    return {key: value for key, value in details.items() if value}
+
+
+def _joined(*sentences: str | None) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def _scalar_part(statement: Statement) -> Problem:
+    """The hypotheses that the engine can read. If they cannot hold, nothing meets them all."""
+    plain = [
+        each
+        for each in statement.hypotheses
+        if not each.tree.is_structured and each.names.isdisjoint(statement.vectors)
+    ]
+    return Problem(Node("and"), tuple(plain), statement.integers)
+
+
+def _from_threshold(statement: Statement, threshold: str | None) -> Statement:
+    """What a proof for large n really shows, which instances can test."""
+    if statement.eventually and threshold:
+        with suppress(InputError):
+            start = Node(">=", Node.name(statement.eventually), parse_term(threshold).tree)
+            if start.names <= statement.names:
+                hypotheses = (*statement.hypotheses, Formula.of(start))
+                return replace(statement, hypotheses=hypotheses, eventually=None)
+    return statement
+
+
+class _ScalarTrials(Trials):
+    """The engine's witnesses, with proofs that may use lemmas."""
+
+    def __init__(self, question: Question, name: str) -> None:
+        super().__init__(question.problem, name)
+        self._question = question
+
+    def settle(self, value: Fraction, deadline: float) -> tuple[Outcome, Witness | None]:
+        outcome = _Opinions(self._question.fixing(self.name, value), deadline).on_scalars()
+        return outcome, outcome.witness
+
+    def refutation(self, value: Fraction, witness: Witness, deadline: float) -> Outcome:
+        simple = super().refutation(value, witness, deadline).witness or {}
+        return settle_problem(replace(self.problem.fixing(self.name, value), hint=simple), 1)
+
+
+class _InstanceTrials(Trials):
+    """Here a witness is a counterexample as it is printed."""
+
+    retreats, share = (20, 200, 2000, 20_000, 200_000), 0.3
+
+    def __init__(self, question: Question, name: str) -> None:
+        super().__init__(question.problem, name)
+        self._question = question
+
+    def witness(
+        self, value: Fraction, starts: Sequence[Witness], deadline: float
+    ) -> Witness | None:
+        if time.process_time() > deadline:
+            raise OutOfTime
+        for start in starts:
+            if self.still_fails(value, start):
+                return start
+        opinions = _Opinions(self._question.fixing(self.name, value), deadline)
+        found = opinions.examine(_NEAR_A_THRESHOLD, thorough=False)
+        if not (found.example or _refutes(found)):
+            raise Contradiction
+        return found.counterexample
+
+    def deepest(self, value: Fraction, starts: Sequence[Witness], deadline: float) -> None:
+        return None
+
+    def still_fails(self, value: Fraction, witness: Witness) -> bool:
+        return self._confirm(value, witness) is not None
+
+    def settle(self, value: Fraction, deadline: float) -> tuple[Outcome, Witness | None]:
+        outcome = _Opinions(self._question.fixing(self.name, value), deadline).on_instances()
+        return outcome, outcome.printed
+
+    def refutation(self, value: Fraction, witness: Witness, deadline: float) -> Outcome:
+        found = self._confirm(value, witness)
+        return _refuted(found) if found else self.settle(value, deadline)[0]
+
+    def _confirm(self, value: Fraction, witness: Witness) -> Examination | None:
+        found = confirm(self._question.fixing(self.name, value).statement, dict(witness))
+        return found if found and _refutes(found) else None
