@@ -13,20 +13,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from joblib import Parallel, delayed
 
-from driftcheck.drift import DriftResult, check, hitting, python_process
-from driftcheck.drift._evidence import Region, Settings
-from driftcheck.drift._probing import Atlas
-from driftcheck.drift._sampling import find_worst, simulate
+from driftcheck.drift import DriftResult, Effort, check, hitting, python_process
+from driftcheck.drift._checkers import simulation
+from driftcheck.drift._checkers.states import StateSpace
+from driftcheck.drift._model import Region
 
 Outcome = tuple[str, tuple[float, float]]  # the verdict on (C1), and its interval
 Trial = Callable[[float, int], Outcome]  # from rho and a seed
 
 LEVEL, ETA = 0.05, 0.5
-REGION = Region("C1", a=10, b=40)
-DEFAULTS = Settings(
-    horizon=100, method="simulation", level=LEVEL, max_jump=None, probes=24, seed=0,
-    draws=None, runs=None, steps=None,
-)  # fmt: skip
+REGION = Region("C1", 10, 40)
+DEFAULTS = Effort(method="simulation", level=LEVEL)
 WALK_MGF = 0.3 * math.exp(ETA) + 0.7 * math.exp(-ETA)
 NORMAL_MGF = math.exp(-0.5 * ETA + ETA**2 / 2)
 RARE, JUMP = 1e-4, 12
@@ -49,16 +46,19 @@ class Restarted:
     """(C1) as `check` decides it by simulation: a search for the worst state, then fresh draws."""
 
     step: Callable
-    settings: Settings
+    effort: Effort
+    max_jump: float | None = None
 
     def __post_init__(self) -> None:
         process = python_process(self.step, 0.0, vectorized=True)
-        self.atlas = Atlas(process, REGION.b, self.settings.horizon, seed=0)
+        self.states = StateSpace(process, REGION.high, horizon=100, seed=0)
 
     def __call__(self, rho: float, seed: int) -> Outcome:
-        settings, limit = replace(self.settings, seed=seed), math.log(rho)
-        suspects = find_worst(self.atlas, REGION, ETA, settings, "confirm")
-        found = simulate(self.atlas, REGION, ETA, limit, settings, suspects=suspects, persist=True)
+        effort, limit = replace(self.effort, seed=seed), math.log(rho)
+        worst = simulation.find_worst(self.states, REGION, ETA, effort, "confirm")
+        found = simulation.measure(
+            self.states, REGION, ETA, limit, effort, max_jump=self.max_jump, extra=worst, role="decide"
+        )
         return found.verdict(limit), found.interval
 
 
@@ -87,11 +87,11 @@ def studies() -> dict[str, tuple[Trial, float, float]]:
     small = replace(DEFAULTS, probes=2, draws=4000)
     rare = RARE * math.exp(ETA * JUMP) + (1 - RARE) * WALK_MGF
     return {
-        "Walk, jump declared": (Restarted(walk, replace(small, max_jump=1)), WALK_MGF, 1e-6),
+        "Walk, jump declared": (Restarted(walk, small, max_jump=1), WALK_MGF, 1e-6),
         "Normal, tail extrapolated": (Restarted(normal, small), NORMAL_MGF, 1e-6),
         # In many samples the jump is not drawn at all, and without it this false rho would hold.
         "Jump of 12 at 1e-4, declared": (
-            Restarted(rare_jump, replace(small, max_jump=JUMP, draws=16_000)), rare, 1e-3,
+            Restarted(rare_jump, replace(small, draws=16_000), JUMP), rare, 1e-3,
         ),
         "Recorded walks, dependent": (recorded, WALK_MGF, 1e-6),
     }  # fmt: skip
@@ -154,9 +154,9 @@ def other_coverage(repeats: int) -> list[tuple]:
 
 def band_found(share: float, repeats: int) -> int:
     """How often (C1) is violated when a band of this share of the region drifts upwards."""
-    found, width = 0, share * (REGION.b - REGION.a)
+    found, width = 0, share * (REGION.high - REGION.low)
     for seed in range(repeats):
-        low = np.random.default_rng(seed).uniform(REGION.a, REGION.b - width)
+        low = np.random.default_rng(seed).uniform(REGION.low, REGION.high - width)
 
         def step(y: np.ndarray, rng: np.random.Generator, low: float = low) -> np.ndarray:
             return normal(y + ((low <= y) & (y < low + width)), rng)
@@ -169,7 +169,7 @@ def study_row(name: str, repeats: int) -> str:
     trial, mgf, shortfall = studies()[name]
     rates = error_rates(trial, mgf, shortfall, repeats)
     if isinstance(trial, Restarted):
-        trial.settings = replace(trial.settings, draws=500_000)
+        trial.effort = replace(trial.effort, draws=500_000)
     shares = (*rates, *power(trial, mgf, max(repeats // 50, 1)))
     return f"| {name} | " + " | ".join(f"{share:.1%}" for share in shares) + " |"
 

@@ -6,19 +6,23 @@ With tau_b = min{j : Y_j >= b}, suppose that for every k >= 0
     (C1)  E[exp(eta (Y_{k+1} - Y_k)) | past] <= rho   wherever a <= Y_k < b,
     (C2)  E[exp(eta (Y_{k+1} - a)) | past] <= D       wherever Y_k < a.
 
-Then P(tau_b <= K) <= K D exp(-eta (b - a)) / (1 - rho). `check` decides the conditions, chooses
+Then P(tau_b <= K) is at most the formula `HAJEK_BOUND`. `check` decides the conditions, chooses
 the constants that are left out, and sets the bound beside the true probability from `hitting`.
 """
 
 from driftcheck.drift._check import check
 from driftcheck.drift._hitting import Hitting, hitting
+from driftcheck.drift._model import Effort
 from driftcheck.drift._model.process import Process
 from driftcheck.drift._processes.formula.process import formula_process
 from driftcheck.drift._processes.python.process import python_process
 from driftcheck.drift._result import DriftResult
+from driftcheck.drift._theorems.hajek import HITTING_BOUND as HAJEK_BOUND
 
 __all__ = [
+    "HAJEK_BOUND",
     "DriftResult",
+    "Effort",
     "Hitting",
     "Process",
     "check",

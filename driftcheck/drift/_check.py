@@ -7,12 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
-from driftcheck.drift._consequences import Truth, counted_truth, judge_hitting, judge_moments
-from driftcheck.drift._constants import Exact, Number, exact
-from driftcheck.drift._evidence import Settings
-from driftcheck.drift._examining import examine
+from driftcheck.drift._hajek.restartable import check_process
+from driftcheck.drift._model import Effort, Goal
+from driftcheck.drift._model.numbers import Number, exact
 from driftcheck.drift._model.process import Process
-from driftcheck.drift._processes.formula.process import FormulaProcess, formula_process
+from driftcheck.drift._processes.formula.process import formula_process
 from driftcheck.drift._processes.loading import (
     MAX_HORIZON,
     Loaded,
@@ -22,16 +21,14 @@ from driftcheck.drift._processes.loading import (
 )
 from driftcheck.drift._processes.python.process import python_process
 from driftcheck.drift._result import DriftResult
-from driftcheck.drift._trajectories import Trajectories, simulate_runs
-from driftcheck.errors import InputError, require_choice, require_integer, require_real
+from driftcheck.drift._theorems.hajek import ExactConstants
+from driftcheck.errors import InputError, require_integer
+from driftcheck.formula import symbol
 
 if TYPE_CHECKING:
     from driftcheck.drift._hitting import Hitting
     from driftcheck.tables import Format
 
-_METHODS = ("auto", "quadrature", "simulation")
-_HITTING_METHODS = ("auto", "matrix", "kernel", "splitting", "simulation")
-_SIZES = {"draws": (256, 10**10), "runs": (8, 10**6), "steps": (1, 10**12)}
 
 
 def check(
@@ -47,6 +44,7 @@ def check(
     start: Any = None,
     potential: Callable[[Any], Any] | None = None,
     max_jump: Number | None = None,
+    effort: Effort | None = None,
     method: str = "auto",
     hitting: str | Hitting = "auto",
     level: float = 0.01,
@@ -78,23 +76,14 @@ def check(
     max_jump
         Declares that Y_{k+1} - Y_k never exceeds this. Samples need some limit on the tail;
         without this one it is extrapolated from the draws. Either way it goes in `assumes`.
-    method
-        "auto" proves where it can, else integrates, else simulates. "quadrature" and
-        "simulation" use that method alone.
+    effort
+        How hard to look. `method`, `level`, `probes`, `draws`, `runs`, `steps` and `seed` each set
+        the field of that name in it.
     hitting
         How to find P(tau_b <= horizon): a method of `hitting`, or a result of it.
-    level
-        The most that the chance of a wrong `supported` or `violated` may be, for each finding.
-    probes, draws
-        How many values of Y (for recorded runs, bins) to confirm in each region, and the most
-        draws from one state.
-    runs, steps
-        How many whole runs to simulate for Theorem 5's bound, and for at most how many steps.
     layout, columns, format
         For recorded runs: "long", "rows" or "columns"; the names of the columns "run", "k" and
         "y" of a long table; and how a CSV file is written. Each is detected if left out.
-    seed
-        The same seed gives the same numbers.
 
     Returns
     -------
@@ -120,42 +109,46 @@ def check(
     options: dict[str, Any] = {**(loaded.settings if loaded else {}), **asked}
     if "b" not in options:
         raise InputError("b is missing: give the level whose hitting time is wanted (--b)")
-    given = Exact.read(**{name: options.get(name) for name in ("b", "a", "eta", "rho", "D")})
+    given = ExactConstants.read(**{name: options.get(name) for name in ("b", "a", "eta", "rho", "D")})
     if "horizon" not in options and loaded is not None:
         raise InputError("horizon is missing: give K, to ask for P(tau_b <= K) (--horizon)")
-    sizes: dict[str, Any] = {"draws": draws, "runs": runs, "steps": steps}
-    settings = Settings(
+    sizes = {"probes": probes, "draws": draws, "runs": runs, "steps": steps}
+    effort = _with_options(effort, method=method, level=level, seed=seed, **sizes)
+    goal = Goal(
+        target=symbol("y") >= given.written["b"],
         horizon=require_integer("horizon", options.get("horizon", 0), 0, MAX_HORIZON),
-        method=require_choice("method", method, _METHODS),
-        level=require_real("level", level, 1e-12, 0.5, ends="[]"),
         max_jump=float(exact("max_jump", options["max_jump"])) if "max_jump" in options else None,
-        probes=require_integer("probes", probes, 2, 2000),
-        seed=require_integer("seed", seed, 0, 2**64 - 1),
-        **{
-            name: value if value is None else require_integer(name, value, *_SIZES[name])
-            for name, value in sizes.items()
-        },
     )
     if loaded is None:
+        from driftcheck.drift._hajek.recorded import check_runs
         from driftcheck.drift._processes.recorded.layouts import read_runs
-        from driftcheck.drift._recorded import check_runs
 
-        if settings.method == "quadrature":
+        if effort.method == "quadrature":
             raise InputError("recorded runs cannot be integrated; leave the method at 'auto'")
         recorded = read_runs(process, layout, columns or {}, format)
         if "horizon" not in options:
-            settings = replace(settings, horizon=recorded.longest)
-        result = check_runs(recorded, given, settings)
+            goal = replace(goal, horizon=recorded.longest)
+        result = check_runs(recorded, goal, given, effort)
     elif layout or columns:
         raise InputError("layout and columns are for recorded runs; this is a process")
     else:
-        result = _check_process(loaded, given, settings, hitting)
+        result = check_process(loaded, goal, given, effort, hitting)
     source = os.fspath(process) if isinstance(process, str | os.PathLike) else result.name
-    inputs = {"process": source, **result.inputs, **asdict(settings), **given.as_floats()}
+    inputs = {"process": source, **result.inputs, "horizon": goal.horizon, **asdict(effort)}
+    inputs |= {"max_jump": goal.max_jump, **given.as_floats()}
     # What a file records is about its own question, not about another one.
-    expect = loaded.expect if loaded and not asked and start is None and method == "auto" else {}
+    own = not asked and start is None and effort.method == "auto"
+    expect = loaded.expect if loaded and own else {}
     findings = tuple(replace(each, expected=expect.get(each.id)) for each in result.findings)
     return replace(result, inputs=inputs, seed=inputs.pop("seed"), findings=findings)
+
+
+def _with_options(effort: Effort | None, **options: Any) -> Effort:
+    """`effort`, changed by each of `check`'s options that is not at its default."""
+    if effort is not None and not isinstance(effort, Effort):
+        raise InputError(f"effort must be an Effort, such as Effort(draws=10_000); got {effort!r}")
+    given, default = asdict(Effort(**options)), asdict(Effort())
+    return replace(effort or Effort(), **{n: v for n, v in given.items() if v != default[n]})
 
 
 def _as_loaded(
@@ -189,65 +182,3 @@ def _as_loaded(
 def _names_a_process(source: str | os.PathLike[str]) -> bool:
     # A folder, such as an earlier report, must not hide the example of the same name.
     return source != "-" and (is_process_source(source) or os.path.isdir(source))
-
-
-def _check_process(
-    loaded: Loaded, given: Exact, settings: Settings, found: str | Hitting
-) -> DriftResult:
-    from driftcheck.drift._hitting import hitting
-
-    process, horizon = loaded.process, settings.horizon
-    if isinstance(found, str):
-        found = require_choice("hitting method", found, _HITTING_METHODS)
-    examination = examine(process, given, settings)
-    conditions, constants = examination.findings, examination.constants.rounded()
-    runs = simulate_runs(process, constants, examination.highest_next, settings)
-    if isinstance(found, str):
-        found = hitting(
-            process,
-            constants.b,
-            horizon,
-            seed=settings.seed,
-            confidence=1 - settings.level,
-            method=found,
-            curve=True,
-        )
-    truth = _truth(found, runs, settings)
-    inputs: dict[str, Any] = {}
-    if isinstance(process, FormulaProcess):
-        noises = [noise.text for noise in process.noises]
-        inputs = {"step": process.step_text, "noise": noises, "start": str(process.initial)}
-    return DriftResult(
-        inputs=inputs,
-        findings=(
-            *conditions,
-            judge_moments(conditions, constants, runs, horizon, examination.highest_next),
-            judge_hitting(conditions, constants, horizon, truth),
-        ),
-        name=loaded.title,
-        description=loaded.description,
-        horizon=horizon,
-        constants=constants,
-        chosen=given.missing,
-        hitting=found,
-        mean_hitting_time=found.mean_time,
-        readings=examination.readings,
-        trajectories=runs,
-        truth=truth,
-    )
-
-
-def _truth(found: Hitting, runs: Trajectories, settings: Settings) -> Truth:
-    if found.log10_interval is None:
-        unfinished = runs.runs - runs.hits if runs.steps < settings.horizon else 0
-        counted = counted_truth(runs.hits, unfinished, runs.runs, settings.level)
-        return replace(counted, reason=found.reason)
-    return Truth(
-        method=found.method,
-        log10_estimate=found.log10_probability,
-        log10_interval=found.log10_interval,
-        interval_kind=found.interval_kind,
-        assumes=tuple(found.assumes),
-        reason=found.reason,
-        curve=tuple(found.curve or ()),
-    )

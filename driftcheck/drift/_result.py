@@ -6,14 +6,26 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from driftcheck.drift._consequences import Truth
-from driftcheck.drift._constants import Constants
-from driftcheck.drift._evidence import Reading
-from driftcheck.drift._trajectories import Trajectories
+from driftcheck.drift._checkers.readings import Reading
+from driftcheck.drift._checkers.whole_runs import Trajectories
+from driftcheck.drift._theorems.hajek import Constants
 from driftcheck.findings import Result
 
 if TYPE_CHECKING:
     from driftcheck.drift._hitting import Hitting
+
+
+@dataclass(frozen=True, kw_only=True)
+class HittingProbability:
+    """P(tau_b <= K) in log10, as far as it is known. `curve` holds (level, log10 P) below b."""
+
+    method: str
+    log10_estimate: float | None
+    log10_interval: tuple[float, float] | None
+    interval_kind: str | None
+    assumes: tuple[str, ...] = ()
+    reason: str | None = None
+    curve: tuple[tuple[float, float], ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +60,7 @@ class DriftResult(Result):
     notes: tuple[str, ...] = ()
     readings: tuple[Reading, ...] = field(repr=False)
     trajectories: Trajectories = field(repr=False, compare=False)
-    truth: Truth = field(repr=False)
+    truth: HittingProbability = field(repr=False)
 
     def _json_fields(self) -> Mapping[str, Any]:
         return {

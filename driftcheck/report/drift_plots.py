@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from driftcheck.drift import DriftResult
-    from driftcheck.drift._evidence import Reading
+    from driftcheck.drift._checkers.readings import Reading
 
 _TRUTH, _BOUND, _SECOND, _LEVEL = COLOURS[0], COLOURS[1], COLOURS[2], "#555555"
 _NEAR_ONE = 0.01  # within this, an axis shows the distance from 1

@@ -9,7 +9,8 @@ import sympy as sp
 from scipy import stats
 
 from driftcheck.drift import Hitting, check, formula_process, python_process
-from driftcheck.drift._processes.formula.closed_form import NoClosedForm, conditional_mgf
+from driftcheck.drift._model import NoClosedForm
+from driftcheck.drift._processes.formula.closed_form import conditional_mgf
 from driftcheck.errors import InputError
 from driftcheck.sgdexp._process import error_process
 from driftcheck.sgdexp._setting import Setting

@@ -54,7 +54,7 @@ def decide(
     try:
         cases = list(process.cases(goal, condition))
         forms: Iterable[ClosedForm] = [ClosedForm(condition.integrand)]
-        if condition.sense == "mean":
+        if condition.sense.endswith("mean"):
             forms = process.expectations(goal, condition)
         for form in forms:
             found = _Attempt(goal, condition, form, effort.timeout, locate).decide(cases, hints)
@@ -83,6 +83,8 @@ class _Attempt:
     locate: Locate
 
     def decide(self, cases: Sequence[Case], hints: Sequence[Point]) -> Evidence:
+        scope = "".join(dict.fromkeys(case.scope for case in cases))
+        cases = [case for case in cases if sp.false not in case.assumptions]
         for point in hints:
             if (found := self._refute(point)).verdict is Verdict.REFUTED:
                 return found
@@ -94,7 +96,6 @@ class _Attempt:
             if decided.verdict is not Verdict.PROVED:
                 return _unproved(decided.reason or "the prover gave no answer")
             methods.append(decided.method)
-        scope = "".join(dict.fromkeys(case.scope for case in cases))
         if not self._holds(sp.And(self.form.valid), cases):
             scope += ", wherever the laws' arguments are valid"
         return Evidence(
@@ -134,7 +135,7 @@ class _Attempt:
         opposite = sp.Rel(
             form.value, condition.bound, _OPPOSITE[condition.relation], evaluate=False
         )
-        claim = sp.And(*form.requires, condition.region, *self.goal.assumptions, opposite)
+        claim = sp.And(*form.requires, form.valid, condition.region, *self.goal.assumptions, opposite)
         decided = self._prove(claim, Case(point)) if form.exact else None
         return decided if decided and decided.verdict is Verdict.PROVED else None
 
@@ -171,7 +172,7 @@ class _Attempt:
         )
 
     def _method(self, prover: str) -> str:
-        if self.condition.sense != "mean":
+        if not self.condition.sense.endswith("mean"):
             return prover
         kind = "" if self.form.exact else "bound on the "
         return f"closed-form {kind}{self.condition.quantity}; {prover}"

@@ -2,7 +2,7 @@
 
 from driftcheck.drift._model.checker import Checker, ClosedForm, Evidence, NoClosedForm, Provable
 from driftcheck.drift._model.effort import Effort
-from driftcheck.drift._model.goal import Case, Condition, Expr, Goal, Point, primed
+from driftcheck.drift._model.goal import Case, Condition, Expr, Goal, Point, Region, primed
 from driftcheck.drift._model.theorem import Bound, Candidate, Theorem
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "NoClosedForm",
     "Point",
     "Provable",
+    "Region",
     "Theorem",
     "primed",
 ]

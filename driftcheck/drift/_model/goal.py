@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
@@ -64,7 +65,8 @@ class Condition:
 
     - "mean": for E[integrand | past];
     - "surely": for every outcome of the step, or just at the state if nothing is primed;
-    - "start": at every start.
+    - "start": at every start;
+    - "start mean": for E[integrand] over the start.
 
     `quantity` and `bound_name` are what messages call the two sides.
     """
@@ -75,7 +77,7 @@ class Condition:
     integrand: Expr
     relation: Literal["<=", ">=", "<", ">"]
     bound: Expr
-    sense: Literal["mean", "surely", "start"] = "mean"
+    sense: Literal["mean", "surely", "start", "start mean"] = "mean"
     latex: str | None = None
     quantity: str = "left side"
     bound_name: str | None = None
@@ -88,6 +90,26 @@ class Condition:
     def compare(self, value: Expr) -> Expr:
         """`value relation bound`, left for the prover to decide."""
         return sp.Rel(value, self.bound, self.relation, evaluate=False)
+
+
+@dataclass(frozen=True)
+class Region:
+    """The states `low` <= Y < `high`, at which the condition `name` bounds an MGF.
+
+    It is the MGF of the increment or, on a half-line, of Y_{k+1} - `high`.
+    """
+
+    name: str
+    low: float
+    high: float
+
+    @property
+    def half_line(self) -> bool:
+        return self.low == -math.inf
+
+    def offset(self, y: Any) -> Any:
+        """What is added to the increment from `y`."""
+        return y - self.high if self.half_line else 0.0
 
 
 class Case(NamedTuple):

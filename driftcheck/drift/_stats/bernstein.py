@@ -1,4 +1,4 @@
-"""Finite-sample limits on the mean of exp(X), kept in logs.
+"""Finite-sample limits on a mean, and on the mean of exp(X), kept in logs.
 
 The limits are one-sided empirical Bernstein bounds. Fan's inequality says that for x >= -1 and
 0 <= t < 1, exp(t x - psi(t) x^2) <= 1 + t x, with psi(t) = -log(1 - t) - t. So for draws W of at
@@ -98,6 +98,21 @@ class MgfTally:
 
     def _in_logs(self, mean: float) -> float:
         return self.centre + math.log1p(mean) if mean > -1 else -math.inf
+
+
+def mean_upper(values: Floats, centre: float, ceiling: float, level: float) -> float:
+    """A bound that the mean exceeds with probability at most `level`, if no value tops `ceiling`.
+
+    `centre` is a guess at the mean, fixed before the values are seen.
+    """
+    away = values - centre
+    # The bets cover 24 orders of magnitude around 1, so the values are put on that scale.
+    scale = max(ceiling - centre, float(np.abs(away).max()))
+    if not scale:
+        return centre
+    bets, penalties = _bets_within((ceiling - centre) / scale)
+    slack = scale * np.min((penalties * _sum_of_squares(away / scale) + _cost(level)) / bets)
+    return min(centre + float(away.sum() + slack) / values.size, ceiling)
 
 
 def guess_centre(exponents: Floats) -> float:

@@ -11,15 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from driftcheck.drift._evidence import Region
+from driftcheck.drift._model import Region
 from driftcheck.drift._model.process import Floats
 
-_FEWEST = 250
-_KEPT = 3201
+_FEWEST = 250  # draws from which a tail is judged
 _DEPTHS = (50, 400, 3200)  # how many of the largest draws each test of the shape looks at
-_RATE_DEPTH = 400
-_MARGIN_DEPTH = 32
-_TAIL_SHARE = 0.05
+_KEPT = _DEPTHS[-1] + 1
+_RATE_DEPTH = 400  # draws that give the tail's rate, to 5%
+_MARGIN_DEPTH = 32  # an extrapolated maximum is that of a sample this many times as large
+_TAIL_SHARE = 0.05  # the most of a sample that counts as its tail
 # Gamma-like tails, whose MGF is finite, look this much heavier than exponential in a sample.
 _HARMLESS_SHAPE = 0.03
 
@@ -101,7 +101,7 @@ class JumpLimit:
 
     ceilings: list[float]
     assumption: str
-    doubt: str | None = None
+    obstacle: str | None = None
 
 
 def limit_jumps(
@@ -112,11 +112,11 @@ def limit_jumps(
     ceilings = [limit + tail.offset for limit, tail in zip(limits, tails, strict=True)]
     for tail, limit, ceiling in zip(tails, limits, ceilings, strict=True):
         if tail.largest > ceiling + 1e-9 * (abs(tail.y) + abs(limit)):
-            doubt = (
+            obstacle = (
                 f"From Y = {tail.y:.6g} a step rose by {tail.largest - tail.offset:.6g}, more "
                 f"than the stated limit of {limit:.6g}. Correct --max-jump."
             )
-            return JumpLimit(ceilings, f"no step raises Y by more than {limit:.6g}", doubt)
+            return JumpLimit(ceilings, f"no step raises Y by more than {limit:.6g}", obstacle)
     unlimited = [tail for tail, limit in zip(tails, limits, strict=True) if math.isinf(limit)]
     if not unlimited:
         sure = all(tail.sure_limit == limit for tail, limit in zip(tails, limits, strict=True))
@@ -127,17 +127,17 @@ def limit_jumps(
     together.add(np.concatenate([tail.top for tail in unlimited]))
     guess = together.likely_limit
     steps = f"raise Y by more than {guess:.4g}"
-    if region.condition == "C2":
-        steps = f"land above {region.a + guess:.4g}"
+    if region.half_line:
+        steps = f"land above {region.high + guess:.4g}"
     return JumpLimit(
         [guess if math.isinf(ceiling) else ceiling for ceiling in ceilings],
         f"tail: steps that {steps} add nothing to the MGF (none was seen; this limit is "
         "extrapolated from the draws, and --max-jump declares a true one)",
-        tail_doubt(unlimited, eta),
+        tail_obstacle(unlimited, eta),
     )
 
 
-def tail_doubt(tails: Sequence[Tail], eta: float) -> str | None:
+def tail_obstacle(tails: Sequence[Tail], eta: float) -> str | None:
     """Why the MGF at `eta` may be infinite, if the draws hint at that."""
     remedy = "If the steps are bounded, declare the bound with --max-jump."
     count = sum(tail.count for tail in tails)

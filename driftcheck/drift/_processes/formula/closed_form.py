@@ -8,36 +8,21 @@ exponentials. Failing that, a step with one floor gets an upper limit from the n
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 
 from driftcheck.drift._laws.noise import NamedLaw, Noise
+from driftcheck.drift._model import ClosedForm, Expr, NoClosedForm
 from driftcheck.drift._processes.formula.process import FormulaProcess
 
-Expr = Any
 Values = Mapping[Expr, Expr]
 
 _MAX_TERMS = 400
 _MAX_HEAD = 64  # values of an unbounded discrete noise that may be summed one by one
 
 
-class NoClosedForm(Exception):
-    """The message says what stood in the way."""
-
-
-@dataclass(frozen=True)
-class ClosedForm:
-    """E exp(eta (Y_{k+1} - origin)) is `value`, or at most that, wherever `requires` hold."""
-
-    value: Expr
-    requires: tuple[Expr, ...]
-    exact: bool
-
-
 def conditional_mgf(process: FormulaProcess, eta: Expr, origin: Expr, lowest: Expr) -> ClosedForm:
-    """For states from `lowest` up. Raises `NoClosedForm`."""
+    """E exp(eta (Y_{k+1} - origin)) for states from `lowest` up. Raises `NoClosedForm`."""
     corner, exact = {process.y: lowest, process.k: sp.S.One}, True
     try:
         solver = _Solver(eta, origin, corner)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
@@ -23,6 +24,12 @@ from driftcheck.formula import Formula, parse, symbol
 
 MAX_NOISES = 32
 _DRAWS_AT_ONCE = 2**17
+_NEXT = r"(?:_(?:next|new)|_?[({\[]\s*[ktn]\s*\+\s*1\s*[)}\]]|['′’⁺]|\^\+)?"
+_ASSIGNMENT = re.compile(
+    rf"\s*(?:next\((?P<wrapped>\w+)\)|(?P<name>[^\W\d]\w*?){_NEXT})"
+    r"\s*(?:(?P<sign>[-+*/])=|:=|=(?!=)|<-(?=\s)|←|≔)\s*(?P<formula>.*\S)\s*",
+    re.DOTALL,
+)
 
 
 def formula_process(
@@ -37,7 +44,8 @@ def formula_process(
     Parameters
     ----------
     step
-        Y_{k+1}, in terms of the state `y`, the index `k` and the noises.
+        Y_{k+1}, in terms of the state `y`, the index `k` and the noises. It may begin
+        with `y =` or `y' =`.
     noise
         Each noise, as `name ~ law(arguments)`. Arguments may use `y`, `k` and earlier noises.
     start
@@ -59,7 +67,7 @@ def formula_process(
         noises.append(parse_noise(text, names))
         names.append(noises[-1].name)
     try:
-        formula = parse(step)
+        formula = _parse_step(step)
     except InputError as error:
         raise InputError(f"step: {error}") from None
     for unknown in sorted(formula.names - set(names)):
@@ -68,6 +76,28 @@ def formula_process(
             f"place, or give it a law, such as '{unknown} ~ normal(0, 1)'."
         )
     return FormulaProcess(formula, tuple(noises), _parse_start(start), name)
+
+
+def split_assignment(step: str) -> tuple[str | None, str]:
+    """The variable and the formula of a step written as `y = ...`, `y' = ...` or `y += ...`."""
+    found = _ASSIGNMENT.fullmatch(step) if isinstance(step, str) else None
+    if found is None:
+        return None, step
+    name, sign, formula = found["name"] or found["wrapped"], found["sign"], found["formula"]
+    return name, f"{name} {sign} ({formula})" if sign else formula
+
+
+def _parse_step(step: str) -> Formula:
+    name, text = split_assignment(step)
+    if name not in (None, "y", "Y"):
+        raise InputError(f"the state is called y, so write 'y = ...' in place of '{name} = ...'")
+    formula = parse(text)
+    if formula.tree.is_condition:
+        raise InputError(
+            f"{formula.text} is a comparison, but a step is the next value of y, such as 'y + x' "
+            f"or 'y = y + x'. For a step to 1 or 0, write 'if({formula.text}, 1, 0)'."
+        )
+    return formula
 
 
 def _parse_start(start: Any) -> Formula:

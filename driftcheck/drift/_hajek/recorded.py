@@ -11,62 +11,60 @@ from typing import Any
 import numpy as np
 
 from driftcheck._progress import announce
-from driftcheck.drift._binning import FEWEST, BinnedEvidence, Bins, Sample, find_lattice
-from driftcheck.drift._choosing import SampleTable, Table, as_decimals, choose
-from driftcheck.drift._conditions import (
-    LIMITS,
-    NOT_CHECKED,
-    check_starts,
-    explain_no_limit,
-    finding,
-    judge,
-    smallest_limit,
-)
-from driftcheck.drift._consequences import Truth, counted_truth, judge_hitting, judge_moments
-from driftcheck.drift._constants import Constants, Exact, log_of
-from driftcheck.drift._evidence import Evidence, Region, Settings
+from driftcheck.drift._checkers.bins import FEWEST, BinnedMgf, Bins, Sample, find_lattice
+from driftcheck.drift._checkers.readings import Measurement
+from driftcheck.drift._checkers.recorded import CHOOSING_SHARE
+from driftcheck.drift._checkers.whole_runs import PATHS, Exponent, Trajectories, checkpoints, measure_moments
+from driftcheck.drift._hajek.bounds import counted, exponent, judge_hitting, judge_moments
+from driftcheck.drift._hajek.conditions import START_AT_B, already_there, check_starts, explain_no_bound, finding, judge, not_checked, smallest_bound
+from driftcheck.drift._model import Condition, Effort, Goal, Region
+from driftcheck.drift._model.numbers import as_level, log_of
 from driftcheck.drift._model.process import Floats
-from driftcheck.drift._optimising import start_limit, trial_constants
 from driftcheck.drift._processes.recorded.runs import Runs
-from driftcheck.drift._result import DriftResult
+from driftcheck.drift._result import DriftResult, HittingProbability
 from driftcheck.drift._stats.bernstein import guess_centre
+from driftcheck.drift._stats.prediction import EXTRA_CAUTION, SampleTable
 from driftcheck.drift._stats.tails import Tail
-from driftcheck.drift._trajectories import PATHS, Trajectories, checkpoints, measure_moments
+from driftcheck.drift._theorems import hajek
+from driftcheck.drift._theorems.hajek import BOUND_NAMES, ExactConstants
+from driftcheck.drift._theorems.hajek_search import Table, as_decimals, choose, start_limit, trial_constants
 from driftcheck.findings import Finding, Verdict
 
-_SHARE = 4  # one step in this many chooses the constants; the others confirm them
 _FEWEST_RUNS, _MOST_RUNS = 8, 20_000  # for a mean over runs at each k
 _PATH_POINTS = 2000
 
 
-def check_runs(runs: Runs, given: Exact, settings: Settings) -> DriftResult:
+def check_runs(runs: Runs, goal: Goal, given: ExactConstants, effort: Effort) -> DriftResult:
     """Choose what `given` leaves out, and check the conditions and their bounds on `runs`."""
-    b, starts = float(given.b), runs.y[runs.first[:-1]]
+    b, starts, horizon = as_level(given.b), runs.y[runs.first[:-1]], goal.horizon or 0
     choosing, confirming = _split(runs, b, choose=bool(given.missing))
-    constants, works = _choose(choosing, starts, given, settings)
-    a, eta = float(constants.a or 0), float(constants.eta or 0)
-    regions = {
-        name: _Region(Region(name, a, b), eta, choosing, confirming, given, settings)
-        for name in LIMITS
-    }
-    limits: dict[str, Any] = {LIMITS[name]: region.limit for name, region in regions.items()}
-    constants = replace(constants, **limits)
+    constants, works = _choose(choosing, starts, given, effort, goal.max_jump)
+    a, eta = as_level(constants.a or Fraction()), float(constants.eta or 0)
+    regions = [
+        _Region(region, b - a, eta, choosing, confirming, given, effort, goal.max_jump)
+        for region in hajek.regions(a, b)
+    ]
+    limits: dict[str, Any] = {BOUND_NAMES[region.name]: region.limit for region in regions}
     nothing_works = not works and None in limits.values()
-    judged = [region.judge(constants, nothing_works) for region in regions.values()]
-    constants = given if nothing_works else constants
-    conditions = (check_starts(starts, constants.a, given.b, settings.level), *judged)
-    rounded, horizon = constants.rounded(), settings.horizon
-    highest = max(b + regions["C1"].largest_jump, a + regions["C2"].largest_jump)
+    constants = given if nothing_works else replace(constants, **limits)
+    start, *stated = hajek.conditions(goal, constants.candidate())
+    judged = [each.judge(c, nothing_works) for each, c in zip(regions, stated, strict=True)]
+    notes = [text for region in regions for text in region.notes()]
+    if starts.min() >= b:
+        judged, notes = already_there(stated), [START_AT_B.format(b=b)]
+    conditions = (check_starts(start, starts, constants.a, given.b, effort.level), *judged)
+    rounded = constants.rounded()
+    highest = max(b + regions[0].largest_jump, a + regions[1].largest_jump)
     fates = _Fates(runs, b, horizon)
-    trajectories = fates.trajectories(rounded, highest, settings.level)
-    truth = fates.truth(settings.level)
-    visited = [text for region in regions.values() for text in region.notes()]
+    trajectories = fates.trajectories(exponent(rounded, highest), effort.level)
+    truth = fates.probability(effort.level)
+    moments, hitting = hajek.bounds(goal, constants.candidate())
     return DriftResult(
         inputs={"recorded_runs": runs.count, "recorded_values": runs.y.size},
         findings=(
             *conditions,
-            judge_moments(conditions, rounded, trajectories, horizon, highest),
-            judge_hitting(conditions, rounded, horizon, truth),
+            judge_moments(moments, conditions, rounded, trajectories, horizon, highest),
+            judge_hitting(hitting, conditions, rounded, horizon, truth),
         ),
         name=runs.name,
         description=f"Recorded runs: {runs.count:,}, of up to {runs.longest:,} steps.",
@@ -74,8 +72,8 @@ def check_runs(runs: Runs, given: Exact, settings: Settings) -> DriftResult:
         constants=rounded,
         chosen=given.missing,
         mean_hitting_time=fates.mean_time,
-        notes=(*runs.notes, *visited),
-        readings=tuple(r for each in regions.values() if each.found for r in each.found.readings),
+        notes=(*runs.notes, *notes),
+        readings=tuple(r for each in regions if each.found for r in each.found.readings),
         trajectories=trajectories,
         truth=truth,
     )
@@ -91,13 +89,13 @@ def _split(runs: Runs, b: float, choose: bool) -> tuple[Sample, Sample]:
         return steps[:0], steps
     run = runs.run_of(rows)
     if runs.count >= _FEWEST_RUNS:
-        early = run % _SHARE == 0
+        early = run % CHOOSING_SHARE == 0
     else:
-        early = steps.k < runs.k[runs.first[1:] - 1][run] // _SHARE
+        early = steps.k < runs.k[runs.first[1:] - 1][run] // CHOOSING_SHARE
     return steps[early], steps[~early]
 
 
-def _choose(sample: Sample, starts: Floats, given: Exact, settings: Settings) -> tuple[Exact, bool]:
+def _choose(sample: Sample, starts: Floats, given: ExactConstants, effort: Effort, max_jump: float | None) -> tuple[ExactConstants, bool]:
     """`given` with an a and an eta, and whether they seem to work."""
     if given.a is not None and given.eta is not None:
         return given, True
@@ -105,14 +103,14 @@ def _choose(sample: Sample, starts: Floats, given: Exact, settings: Settings) ->
     b = float(given.b)
     start = start_limit(starts, b)
     split = float(given.a) if given.a is not None else start + 1e-6 * (b - start)
-    both = [Bins(sample, Region(name, split, b), settings.probes) for name in ("C2", "C1")]
+    both = [Bins(sample, each, b - split, effort.probes) for each in hajek.regions(split, b)[::-1]]
     pools = [bins.steps[bins.rows(pool)] for bins in both for pool in _coarse_pools(bins)]
     full = [pool for pool in pools if len(pool) >= FEWEST]
     # A thin bin is worth its wide limits only if it completes the region.
     complete = all(skipped for *_, skipped in both[1].unvisited())
     for trial in (pools, full) if complete or not full else (full,):
         if trial and trial[-1].y.max() >= max(split, start):
-            table = _table(trial, start, settings)
+            table = _table(trial, start, effort, max_jump)
             choice = choose(table, given)
             if choice.works or (given.limited and math.isfinite(choice.shortfall)):
                 return as_decimals(choice, given, table), choice.works
@@ -124,14 +122,14 @@ def _coarse_pools(bins: Bins) -> list[tuple[int, int]]:
     return bins.pools(max(FEWEST, min(len(bins.steps) / 8, 50_000)))
 
 
-def _table(pools: Sequence[Sample], start: float, settings: Settings) -> Table:
-    table = SampleTable(settings.level / settings.probes, settings.max_jump, caution=1.5)
+def _table(pools: Sequence[Sample], start: float, effort: Effort, max_jump: float | None) -> Table:
+    table = SampleTable(effort.level / effort.probes, max_jump, EXTRA_CAUTION)
     above = Tail(start)
     above.add(np.concatenate([pool.increment[pool.y >= start] for pool in pools]))
     for pool in pools:
         tail = Tail(float(pool.y.max()))
         tail.add(pool.increment)
-        table.add(pool.increment, tail, (_SHARE - 1) * len(pool), above.likely_limit)
+        table.add(pool.increment, tail, (CHOOSING_SHARE - 1) * len(pool), above.likely_limit)
     lows, highs = (np.array([end(pool.y) for pool in pools]) for end in (np.min, np.max))
     # No a can part two pools that overlap.
     lows[1:] = np.where(lows[1:] > highs[:-1], lows[1:], lows[:-1])
@@ -145,87 +143,89 @@ class _Region:
     def __init__(
         self,
         region: Region,
+        width: float,
         eta: float,
         choosing: Sample,
         confirming: Sample,
-        given: Exact,
-        settings: Settings,
+        given: ExactConstants,
+        effort: Effort,
+        max_jump: float | None,
     ) -> None:
-        self._name, self._eta, self._given = region.condition, eta, given
-        self._bins = bins = Bins(confirming, region, settings.probes)
-        self.limit = getattr(given, LIMITS[self._name])
-        self.found: Evidence | None = None
+        self.name, self._eta, self._given = region.name, eta, given
+        self._bins = bins = Bins(confirming, region, width, effort.probes)
+        self.limit = getattr(given, BOUND_NAMES[self.name])
+        self.found: Measurement | None = None
         self._enough, self.largest_jump = math.inf, math.inf
         if len(bins.steps):
             if self.limit is None:
-                centre = _largest_mgf(Bins(choosing, region, settings.probes), eta)
-                target = 0.0 if self._name == "C1" else max(centre + 0.1, 0.0)
+                centre = _largest_mgf(Bins(choosing, region, width, effort.probes), eta)
+                target = max(centre + 0.1, 0.0) if region.half_line else 0.0
             else:
                 centre = target = log_of(self.limit)
-            binned = BinnedEvidence(bins, eta, centre, target, settings)
-            self._enough, self.largest_jump = binned.enough, binned.evidence.largest_jump
-            self.limit = self.limit or self._smallest_limit(binned.evidence)
+            binned = BinnedMgf(bins, eta, centre, target, effort.level, max_jump)
+            self._enough, self.largest_jump = binned.enough, binned.measurement.largest_jump
+            self.limit = self.limit or self._smallest_bound(binned.measurement)
             # Whatever rho is, (C1) fails where the MGF is above 1.
-            no_limit = 0.0 if self._name == "C1" else math.inf
+            no_limit = math.inf if region.half_line else 0.0
             self.found = binned.held_to(no_limit if self.limit is None else log_of(self.limit))
         seen = np.concatenate((choosing.y, confirming.y))
         self._unvisited = [
             (low, high, skipped)
             for low, high, skipped in bins.unvisited()
-            if not (self._name == "C2" and high <= seen.min(initial=math.inf) <= 0)
+            if not (region.half_line and high <= seen.min(initial=math.inf) <= 0)
         ]
 
-    def _smallest_limit(self, found: Evidence) -> Fraction | None:
+    def _smallest_bound(self, found: Measurement) -> Fraction | None:
         """For the whole region if that can be had, else for its well-visited part."""
         complete = all(skipped for *_, skipped in self._bins.unvisited())
         full = tuple(r for r in found.readings if (r.draws or 0) >= self._enough)
-        limit = smallest_limit(self._name, found) if complete or not full else None
+        limit = smallest_bound(self.name, found) if complete or not full else None
         if limit is None and full:
-            return smallest_limit(self._name, replace(found, readings=full))
+            return smallest_bound(self.name, replace(found, readings=full))
         return limit
 
     def notes(self) -> Iterator[str]:
         if self._unvisited:
-            yield f"Never visited, in the region of ({self._name}): {_ranges(self._unvisited)}."
+            yield f"Never visited, in the region of ({self.name}): {_ranges(self._unvisited)}."
 
-    def judge(self, constants: Exact, nothing_works: bool) -> Finding:
-        name, found = self._name, self.found
+    def judge(self, condition: Condition, nothing_works: bool) -> Finding:
+        name, found = self.name, self.found
         if found is None:
             reason = f"No recorded step begins in the region of ({name}). {self._remedy()}"
-            outcome = finding(name, Verdict.UNDECIDED, "recorded runs", reason)
+            outcome = finding(condition, Verdict.UNDECIDED, "recorded runs", reason)
         elif self.limit is None:
             top = max(found.readings, key=lambda reading: reading.y)
             if self._given.a is None and top.log_mgf <= 0:  # a larger a might work
                 found = replace(found, witness=None)
-            if any(not skipped for *_, skipped in self._unvisited) and found.doubt is None:
-                found = replace(found, doubt=self._qualified(found, math.inf).doubt)
-            outcome = explain_no_limit(name, [found], self._eta, self._given.eta is not None)
+            if any(not skipped for *_, skipped in self._unvisited) and found.obstacle is None:
+                found = replace(found, obstacle=self._qualified(found, math.inf).obstacle)
+            outcome = explain_no_bound(condition, [found], self._eta, self._given.eta is not None)
         elif nothing_works:
-            return finding(name, Verdict.UNDECIDED, "none", NOT_CHECKED)
+            return not_checked(condition)
         else:
-            outcome = judge(name, constants, [self._qualified(found, log_of(self.limit))])
+            outcome = judge(condition, self.limit, [self._qualified(found, log_of(self.limit))])
         unvisited = [(low, high) for low, high, _ in self._unvisited]
         return replace(outcome, details={**outcome.details, "unvisited": unvisited})
 
-    def _qualified(self, found: Evidence, log_limit: float) -> Evidence:
+    def _qualified(self, found: Measurement, log_limit: float) -> Measurement:
         """`found`, with what the runs leave open."""
         open_ranges = [each for each in self._unvisited if not each[2]]
         unconfirmed = [reading for reading in found.readings if reading.log_high > log_limit]
         thin = [r.extent for r in unconfirmed if r.extent and (r.draws or 0) < self._enough]
         gaps = [f"never visit {_ranges(open_ranges)}"] if open_ranges else []
         gaps += [f"have too few steps with {_ranges(thin)}"] if thin else []
-        doubt = None
+        obstacle = None
         if gaps:
             holds = log_limit < math.inf and len(thin) == len(unconfirmed) < len(found.readings)
             rest = " It holds in every other bin." if holds else ""
-            doubt = f"The runs {', and '.join(gaps)}.{rest} {self._remedy()}"
+            obstacle = f"The runs {', and '.join(gaps)}.{rest} {self._remedy()}"
         assumes = found.assumes
         if self._unvisited:
             assumes += (f"it also holds where no run has been: {_ranges(self._unvisited)}",)
-        return replace(found, doubt=found.doubt or doubt, assumes=assumes)
+        return replace(found, obstacle=found.obstacle or obstacle, assumes=assumes)
 
     def _remedy(self) -> str:
-        lower = ", a lower b," if self._name == "C1" else ""
+        lower = "" if self._bins.region.half_line else ", a lower b,"
         return f"More runs{lower} or a step function that can be restarted would settle it."
 
 
@@ -253,34 +253,24 @@ class _Fates:
         self._runs, self._b, self._horizon = runs, b, horizon
         self._hit = runs.first_step_where(runs.y >= b)
         self._watched = runs.first_step_where(~np.append(runs.stepped, False))
-        self._unfinished = (self._hit > horizon) & (self._watched < horizon)
 
     @property
     def mean_time(self) -> float | None:
         return float(self._hit.mean()) if (self._hit <= self._watched).all() else None
 
-    def truth(self, level: float) -> Truth:
-        runs, hits = self._runs, int(np.count_nonzero(self._hit <= self._horizon))
-        truth = counted_truth(hits, int(self._unfinished.sum()), runs.count, level)
+    def probability(self, level: float) -> HittingProbability:
+        runs, hits = self._runs, self._runs.hits(self._b, self._horizon)
         levels = np.linspace(runs.y[runs.first[:-1]].mean(), self._b, 9)[1:].tolist()
-        shares = [self._share_reaching(each) for each in levels]
-        assumes = ("the recorded runs are independent, and none was left out for its outcome",)
+        shares = [runs.hits(each, self._horizon).share for each in levels]
+        independent = "the recorded runs are independent, and none was left out for its outcome"
         return replace(
-            truth,
-            log10_estimate=math.log10(shares[-1] or hits / runs.count) if hits else None,
-            assumes=assumes,
+            counted(hits.seen, hits.unknown, runs.count, level),
+            log10_estimate=math.log10(hits.share) if hits.seen else None,
+            assumes=(independent, *hits.assumes),
             curve=tuple((y, math.log10(p)) for y, p in zip(levels, shares, strict=True) if p),
         )
 
-    def _share_reaching(self, level: float) -> float:
-        """Kaplan and Meier's estimate, which is the plain share if no run ends early."""
-        hit = self._runs.first_step_where(self._runs.y >= level)
-        seen = hit[hit <= np.minimum(self._watched, self._horizon)]
-        times, events = np.unique(seen, return_counts=True)
-        at_risk = hit.size - np.searchsorted(np.sort(np.minimum(hit, self._watched)), times)
-        return float(1 - np.prod(1 - events / at_risk))
-
-    def trajectories(self, constants: Constants, highest: float, level: float) -> Trajectories:
+    def trajectories(self, exponent: Exponent | None, level: float) -> Trajectories:
         runs, used = self._runs, slice(_MOST_RUNS)
         first, hit, watched = runs.first[:-1][used], self._hit[used], self._watched[used]
         # A mean over the longer runs alone would be biased, so stop where the first one ends.
@@ -289,7 +279,7 @@ class _Fates:
         if runs.count >= _FEWEST_RUNS:
             last = runs.y.size - 1
             columns = (np.where(hit >= k, runs.y[np.minimum(first + k, last)], -np.inf) for k in ks)
-            moments = measure_moments(ks, columns, constants, highest, level)
+            moments = measure_moments(ks, columns, exponent, level)
         paths = []
         for run in range(min(PATHS, runs.count)):
             rows = np.arange(runs.first[run], runs.first[run + 1])

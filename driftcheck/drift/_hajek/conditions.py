@@ -1,68 +1,49 @@
-"""Evidence about (C0), (C1) and (C2), put into findings."""
+"""Measurements of (C0), (C1) and (C2), put into findings."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
-from driftcheck.drift._choosing import SMALLEST_RHO
-from driftcheck.drift._constants import Exact, as_text, exp_or_inf, log_of, round_up
-from driftcheck.drift._evidence import Evidence, Reading
+from driftcheck.drift._checkers.readings import Measurement
+from driftcheck.drift._model import Condition, Evidence
+from driftcheck.drift._model.numbers import as_level, as_text, exp_or_inf, log_of, round_up
 from driftcheck.drift._model.process import Floats
+from driftcheck.drift._theorems.hajek import DRIFT
+from driftcheck.drift._theorems.hajek_search import SMALLEST_RHO
 from driftcheck.findings import Finding, Verdict
 
-LIMITS = {"C1": "rho", "C2": "D"}
-_STATEMENTS = {
-    "C0": ("0 <= Y_0 < a", r"0 \le Y_0 < a"),
-    "C1": (
-        "E[exp(eta (Y_{k+1} - Y_k)) | past] <= rho wherever a <= Y_k < b",
-        r"\mathbb{E}\left[e^{\eta (Y_{k+1} - Y_k)} \mid \mathcal{F}_k\right] \le \rho"
-        r"\quad\text{if } a \le Y_k < b",
-    ),
-    "C2": (
-        "E[exp(eta (Y_{k+1} - a)) | past] <= D wherever Y_k < a",
-        r"\mathbb{E}\left[e^{\eta (Y_{k+1} - a)} \mid \mathcal{F}_k\right] \le D"
-        r"\quad\text{if } Y_k < a",
-    ),
-}
-NOT_CHECKED = "Not checked, since no eta was found to check it at."
-_ROOM = 5e-4  # of the distance from 1: left above the worst state, so that a proof can close
+START_AT_B = (
+    "The start is already at or above b, so tau_b = 0. --b asks for the time to rise to a level. "
+    'For the time to fall to one, give a target, such as --target "y <= {b:g}".'
+)
+_SLACK = 5e-4  # of the distance from 1: left above the worst state, so that a proof can close
 
 
-@dataclass(frozen=True)
-class Examination:
-    """The constants and the three conditions. `highest_next` limits Y_{k+1} from below b."""
-
-    constants: Exact
-    findings: tuple[Finding, ...]
-    readings: tuple[Reading, ...]
-    highest_next: float = math.inf
+def already_there(conditions: Sequence[Condition]) -> list[Finding]:
+    return [not_checked(each, "the start is already at or above b") for each in conditions]
 
 
-def finding(condition: str, verdict: Verdict, method: str, reason: str) -> Finding:
-    statement, latex = _STATEMENTS[condition]
-    return Finding(
-        id=condition,
-        statement=statement,
-        latex=latex,
-        verdict=verdict,
-        method=method,
-        reason=reason,
-    )
+def finding(condition: Condition, verdict: Verdict, method: str, reason: str) -> Finding:
+    return Evidence(verdict=verdict, method=method, reason=reason).finding(condition)
 
 
-def check_starts(ys: Floats, a: Fraction | None, b: Fraction, level: float) -> Finding:
+def not_checked(condition: Condition, why: str = "no eta was found to check it at") -> Finding:
+    return finding(condition, Verdict.UNDECIDED, "none", f"Not checked, since {why}.")
+
+
+def check_starts(condition: Condition, ys: Floats, a: Fraction | None, b: Fraction, level: float) -> Finding:
     """(C0), from a sample of starts. Without an a, it must hold for some a below b."""
     end, name = (b, "b") if a is None else (a, "a")
-    outside = ys[(ys < 0) | (ys >= float(end))]
+    outside = ys[(ys < 0) | (ys >= as_level(end))]
     region = f"[0, {name}) = [0, {float(end):.6g})"
     held = replace(
         finding(
-            "C0", Verdict.SUPPORTED, f"{ys.size:,} starts", f"Y_0 = {ys[0]:.6g} is in {region}."
+            condition, Verdict.SUPPORTED, f"{ys.size:,} starts", f"Y_0 = {ys[0]:.6g} is in {region}."
         ),
         bound=None if a is None else float(a),
         estimate=float(ys.max()),
@@ -84,25 +65,23 @@ def check_starts(ys: Floats, a: Fraction | None, b: Fraction, level: float) -> F
     )
 
 
-def smallest_limit(condition: str, evidence: Evidence | None) -> Fraction | None:
+def smallest_bound(condition: str, evidence: Measurement | None) -> Fraction | None:
     """The rho or D that `evidence` supports, rounded outward; None if there is none."""
     if evidence is None:  # the region holds no state
-        return Fraction(str(SMALLEST_RHO)) if condition == "C1" else Fraction(1)
+        return Fraction(str(SMALLEST_RHO)) if condition == DRIFT else Fraction(1)
     log_high = evidence.log_high
-    if evidence.doubt is not None or log_high > 700:
+    if evidence.obstacle is not None or log_high > 700:
         return None
-    if condition == "C2":
-        excess = math.expm1(log_high) + _ROOM * abs(math.expm1(log_high)) + 1e-12
+    if condition != DRIFT:
+        excess = math.expm1(log_high) + _SLACK * abs(math.expm1(log_high)) + 1e-12
         return 1 + round_up(excess, excess / 1000) if excess > 0 else Fraction(1)
-    gap = min(-math.expm1(log_high) * (1 - _ROOM), 1 - SMALLEST_RHO)
+    gap = min(-math.expm1(log_high) * (1 - _SLACK), 1 - SMALLEST_RHO)
     return 1 + round_up(-gap, gap / 1000) if gap > 1e-15 else None
 
 
-def judge(condition: str, constants: Exact, evidence: Sequence[Evidence]) -> Finding:
+def judge(condition: Condition, limit: Fraction, evidence: Sequence[Measurement]) -> Finding:
     """The first evidence decides, unless it cannot; any other stands beside it."""
-    name = LIMITS[condition]
-    limit = getattr(constants, name)
-    log_limit = log_of(limit)
+    name, log_limit = str(condition.bound_name), log_of(limit)
     verdicts = [each.verdict(log_limit) for each in evidence]
     first = next((i for i, v in enumerate(verdicts) if v is not Verdict.UNDECIDED), 0)
     # Samples cannot overrule a quadrature that saw a failure, or could not converge.
@@ -111,7 +90,7 @@ def judge(condition: str, constants: Exact, evidence: Sequence[Evidence]) -> Fin
     lead, verdict = evidence[first], verdicts[first]
     beside = "".join(
         f" {each.method.capitalize()} gives {_near_one(each.worst.log_mgf)}"
-        + (f", at most {_near_one(each.log_high)}" if each.doubt is None else "")
+        + (f", at most {_near_one(each.log_high)}" if each.obstacle is None else "")
         + (f" ({v})." if v is not Verdict.UNDECIDED else ".")
         for each, v in zip(evidence, verdicts, strict=True)
         if each is not lead
@@ -120,13 +99,36 @@ def judge(condition: str, constants: Exact, evidence: Sequence[Evidence]) -> Fin
     if {Verdict.SUPPORTED, Verdict.VIOLATED} <= set(verdicts):
         verdict = Verdict.UNDECIDED
         reason = f"The methods disagree. {reason} Another --seed would tell chance from error."
-    return with_evidence(
+    return _with_numbers(
         finding(condition, verdict, lead.description, reason), lead, evidence, limit
     )
 
 
-def with_evidence(
-    bare: Finding, lead: Evidence, evidence: Sequence[Evidence], limit: Fraction | None
+def with_proof(condition: Condition, computed: Finding, proof: Evidence) -> Finding:
+    """The proof's verdict where it has one, beside the numbers that were computed."""
+    violated, supported = (computed.verdict is v for v in (Verdict.VIOLATED, Verdict.SUPPORTED))
+    if proof.verdict is Verdict.UNDECIDED:
+        if proof.fails_at is not None and not violated:
+            return replace(computed, verdict=Verdict.UNDECIDED, reason=proof.reason, assumes=())
+        reason = f"{computed.reason} {proof.reason}" if supported else computed.reason
+        return replace(computed, reason=reason, details={**computed.details, **proof.details})
+    if violated and not proof.verdict.failed:
+        reason = f"It was proved, yet the numbers disagree, so one is wrong. {computed.reason}"
+        return replace(computed, verdict=Verdict.UNDECIDED, reason=reason, counterexample=None)
+    numbers = proof if (proof.estimate or 0) > (computed.estimate or 0) else computed
+    closed_form = {"mgf": proof.details["closed_form"]} if proof.details else {}
+    return replace(
+        proof.finding(condition),
+        reason=f"{proof.reason} {computed.reason}" if supported and closed_form else proof.reason,
+        bound=computed.bound,
+        estimate=numbers.estimate,
+        interval=numbers.interval,
+        details={**computed.details, **closed_form},
+    )
+
+
+def _with_numbers(
+    bare: Finding, lead: Measurement, evidence: Sequence[Measurement], limit: Fraction | None
 ) -> Finding:
     """`bare` with the numbers of `lead`, and those of every method in its details."""
     supported, witness = bare.verdict is Verdict.SUPPORTED, lead.witness
@@ -153,8 +155,8 @@ def with_evidence(
     )
 
 
-def explain_no_limit(
-    condition: str, evidence: Sequence[Evidence], eta: float, eta_given: bool
+def explain_no_bound(
+    condition: Condition, evidence: Sequence[Measurement], eta: float, eta_given: bool
 ) -> Finding:
     """Why no rho below 1, or no finite D, was found. A witness makes that a violation."""
     lead = evidence[0]
@@ -174,9 +176,9 @@ def explain_no_limit(
             f"No negative drift at {where}: the MGF is above 1 {scope}; its logarithm over eta, "
             f"which is close to the mean step, is {worst.log_mgf / eta:+.3g}."
         )
-    elif lead.doubt is not None:
-        reason = lead.doubt
-    elif condition == "C2":
+    elif lead.obstacle is not None:
+        reason = lead.obstacle
+    elif condition.id != DRIFT:
         reason = f"No usable D: from {where} the MGF is {_near_one(worst.log_mgf)}."
     else:
         remedy = "More draws or data may settle it."
@@ -188,12 +190,12 @@ def explain_no_limit(
         )
     if lead.witness is not None and not eta_given:
         reason += " A smaller eta could only give a vacuous bound."
-    return with_evidence(
+    return _with_numbers(
         finding(condition, verdict, lead.description, reason), lead, evidence, None
     )
 
 
-def _explain(evidence: Evidence, verdict: Verdict, name: str, log_limit: float) -> str:
+def _explain(evidence: Measurement, verdict: Verdict, name: str, log_limit: float) -> str:
     limit = f"{name} = {_near_one(log_limit)}"
     worst = evidence.witness or evidence.worst
     value = f"{_near_one(worst.log_mgf)}, at {worst.place}"
@@ -203,12 +205,12 @@ def _explain(evidence: Evidence, verdict: Verdict, name: str, log_limit: float) 
         return f"The tail is too heavy for this eta: from {worst.place} the MGF is infinite."
     if verdict is Verdict.VIOLATED:
         return f"The MGF is {value}, above {limit}."
-    if evidence.doubt is not None:
-        return evidence.doubt
+    if evidence.obstacle is not None:
+        return evidence.obstacle
     if worst.log_low > log_limit:
         return (
-            f"The MGF is {value}, above {limit}; but no run could be steered to that state, so "
-            "it may be out of reach. Starting the process there would settle it."
+            f"The MGF is {value}, above {limit}; but no run was found that reaches that state, "
+            "so it may not occur. Starting the process there would settle it."
         )
     remedy = "More draws or data" if worst.draws else f"A slightly larger {name}"
     return (

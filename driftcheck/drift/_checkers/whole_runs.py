@@ -1,4 +1,4 @@
-"""Whole runs, stopped at b: Theorem 5's expectation over k, a few paths, and the hits."""
+"""Whole runs, stopped at b: the MGF of Y_k over k, a few paths, and the hits."""
 
 from __future__ import annotations
 
@@ -11,17 +11,17 @@ import numpy as np
 
 from driftcheck._parallel import stream
 from driftcheck._progress import announce
-from driftcheck.drift._constants import Constants
-from driftcheck.drift._evidence import Settings
+from driftcheck.drift._checkers.simulation import run_all
+from driftcheck.drift._model import Effort
 from driftcheck.drift._model.process import Floats, Process, Steps
-from driftcheck.drift._sampling import run_all
 from driftcheck.drift._stats.bernstein import MgfTally, guess_centre
 
 PATHS = 6
 _EVERY_STEP_UNTIL = 1000
 _LATER_CHECKPOINTS = 300
 _BLOCKS = 4
-_STEPS_A_CALL = 5_000_000
+_STEPS_A_CALL = 5_000_000  # between two reports of progress
+_FEWEST_RUNS, _MOST_RUNS = 200, 4000
 
 
 @dataclass(frozen=True)
@@ -52,35 +52,44 @@ def checkpoints(steps: int) -> Steps:
     return np.unique(np.concatenate((early, later)))
 
 
+@dataclass(frozen=True)
+class Exponent:
+    """eta (Y - `origin`), where Y is at most `highest`."""
+
+    eta: float
+    origin: float
+    highest: float
+
+
 def measure_moments(
-    ks: Steps, columns: Iterable[Floats], constants: Constants, highest: float, level: float
+    ks: Steps, columns: Iterable[Floats], exponent: Exponent | None, level: float
 ) -> Moments | None:
     """From Y_k of every run at each of `ks`; -inf stands for a run that hit b earlier."""
     rows = []
     for ys in columns:
-        if constants.a is None or constants.eta is None:
+        if exponent is None:
             continue
-        exponents = constants.eta * (np.minimum(ys, 1e150) - constants.a)
+        exponents = exponent.eta * (np.minimum(ys, 1e150) - exponent.origin)
         # The first few runs only place the centre, which must not depend on the others.
         pilot, rest = np.split(exponents, [min(32, ys.size // 4)])
         alive = pilot[np.isfinite(pilot)]
         tally = MgfTally(guess_centre(alive) if alive.size else 0.0)
         tally.add(rest)
-        each, ceiling = level / (2 * ks.size), constants.eta * (highest - constants.a)
+        each, ceiling = level / (2 * ks.size), exponent.eta * (exponent.highest - exponent.origin)
         rows.append((tally.estimate, tally.lower(each), tally.upper(each, ceiling)))
     return Moments(ks, *np.array(rows).T) if rows else None
 
 
 def simulate_runs(
-    process: Process, constants: Constants, highest: float, settings: Settings
+    process: Process, b: float, horizon: int, exponent: Exponent | None, effort: Effort, most: int | None = None
 ) -> Trajectories:
     """Runs in lockstep, so that memory does not grow with the number of steps."""
     budget = process.step_budget // 5
-    wanted = min(settings.horizon, settings.steps or settings.horizon)
-    runs = settings.runs or int(np.clip(budget // max(wanted, 1), 200, 4000))
-    steps = min(wanted, settings.steps or max(budget // runs, 1))
+    wanted = min(horizon, effort.steps or horizon)
+    runs = effort.runs or int(np.clip(budget // max(wanted, 1), _FEWEST_RUNS, most or _MOST_RUNS))
+    steps = min(wanted, effort.steps or max(budget // runs, 1))
     blocks = [
-        _Block(process, len(part), stream(settings.seed, "runs", index))
+        _Block(process, len(part), stream(effort.seed, "runs", index))
         for index, part in enumerate(np.array_split(np.arange(runs), min(_BLOCKS, runs)))
     ]
     ks = checkpoints(steps)
@@ -91,7 +100,7 @@ def simulate_runs(
         for before, k in zip((0, *ks.tolist()), ks.tolist(), strict=False):
             announce("Simulating whole runs", before, steps)
             for until in (*range(before + stride, k, stride), k):
-                advance = partial(_Block.advance, until=until, level=constants.b)
+                advance = partial(_Block.advance, until=until, level=b)
                 if (until - before) * runs > 100_000:
                     run_all(process, advance, blocks, None)
                 else:
@@ -102,8 +111,8 @@ def simulate_runs(
             shown.append((stopped[:PATHS].copy(), ys[:PATHS].copy()))
             yield np.where(stopped == k, ys, -math.inf)
 
-    moments = measure_moments(ks, columns(), constants, highest, settings.level)
-    hits = sum(int((process.potential(block.states) >= constants.b).sum()) for block in blocks)
+    moments = measure_moments(ks, columns(), exponent, effort.level)
+    hits = sum(int((process.potential(block.states) >= b).sum()) for block in blocks)
     times, values = (np.array(part).T for part in zip(*shown, strict=True))
     return Trajectories(runs, steps, hits, tuple(zip(times, values, strict=True)), moments)
 

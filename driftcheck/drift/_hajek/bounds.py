@@ -1,59 +1,49 @@
-"""What the conditions promise, beside what the process does: Theorem 5 and Corollary 6."""
+"""What the conditions promise, beside what the process does."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from driftcheck._counts import clopper_pearson
-from driftcheck.drift._constants import Constants, exp_or_inf
-from driftcheck.drift._trajectories import Moments, Trajectories
-from driftcheck.findings import Finding, Verdict
+from driftcheck.drift._checkers.whole_runs import Exponent, Moments, Trajectories
+from driftcheck.drift._model import Bound
+from driftcheck.drift._model.numbers import exp_or_inf
+from driftcheck.drift._result import HittingProbability
+from driftcheck.drift._theorems import hajek
+from driftcheck.drift._theorems.hajek import Constants
+from driftcheck.findings import Finding, Verdict, conclude
 
 _LN10 = math.log(10)
-_MGF = Finding(
-    id="mgf-bound",
-    statement=(
-        "E[exp(eta Y_k); tau_b >= k] <= exp(eta a) (rho^k + D (1 - rho^k) / (1 - rho)) "
-        "for every k <= K"
-    ),
-    latex=(
-        r"\mathbb{E}\left[e^{\eta Y_k} \mathbf{1}_{\tau_b \ge k}\right] \le e^{\eta a}"
-        r"\left(\rho^k + \frac{1 - \rho^k}{1 - \rho} D\right)"
-    ),
-    verdict=Verdict.UNDECIDED,
-    method="none",
-    reason="There is no bound to check, since no constants work.",
-)
-_HITTING = replace(
-    _MGF,
-    id="hitting-bound",
-    statement="P(tau_b <= K) <= K D exp(-eta (b - a)) / (1 - rho)",
-    latex=r"\mathbb{P}(\tau_b \le K) \le \frac{K D}{1 - \rho} e^{-\eta (b - a)}",
-)
+_HOLDING = (Verdict.PROVED, Verdict.CONDITIONAL, Verdict.SUPPORTED)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Truth:
-    """P(tau_b <= K) in log10, as far as it is known. `curve` holds (level, log10 P) below b."""
-
-    method: str
-    log10_estimate: float | None
-    log10_interval: tuple[float, float] | None
-    interval_kind: str | None
-    assumes: tuple[str, ...] = ()
-    reason: str | None = None
-    curve: tuple[tuple[float, float], ...] = ()
+def exponent(constants: Constants, highest_next: float) -> Exponent | None:
+    """That of the MGF bound; None without an a and an eta."""
+    if constants.a is None or constants.eta is None:
+        return None
+    return Exponent(constants.eta, constants.a, highest_next)
 
 
-def counted_truth(hits: int, unfinished: int, runs: int, level: float) -> Truth:
+def _draft(bound: Bound, right_side: str) -> Finding:
+    return Finding(
+        id=bound.id,
+        statement=f"{bound.quantity} {bound.relation} {hajek.in_words(right_side)}",
+        latex=bound.latex,
+        verdict=Verdict.UNDECIDED,
+        method="none",
+        reason="There is no bound to check, since no constants work.",
+    )
+
+
+def counted(hits: int, unfinished: int, runs: int, level: float) -> HittingProbability:
     """From independent runs. An unfinished one may or may not have hit later."""
     low, high = clopper_pearson(hits, runs, level, unfinished=unfinished)
-    cut = f"; {unfinished:,} ended before step K without one" if unfinished else ""
-    return Truth(
+    cut = f"; {unfinished:,} may have hit unseen" if unfinished else ""
+    return HittingProbability(
         method=f"counting hits ({hits:,} in {runs:,} runs{cut}), Clopper-Pearson limits",
         log10_estimate=math.log10(hits / runs) if hits and not unfinished else None,
         log10_interval=(math.log10(low) if low else -math.inf, math.log10(high)),
@@ -62,19 +52,21 @@ def counted_truth(hits: int, unfinished: int, runs: int, level: float) -> Truth:
 
 
 def judge_moments(
+    bound: Bound,
     conditions: Sequence[Finding],
     constants: Constants,
     runs: Trajectories,
     horizon: int,
     highest_next: float,
 ) -> Finding:
-    """Theorem 5 at every k up to the horizon. Numbers are in units of exp(eta a)."""
+    """The MGF bound at every k up to the horizon."""
+    draft = _draft(bound, f"{hajek.MGF_BOUND} for every k <= K")
     if not constants.complete or constants.a is None or constants.eta is None:
-        return _MGF
-    inherited = _inherit(_MGF, conditions, "Theorem 5, by induction on k")
+        return draft
+    inherited = _inherit(draft, conditions, "Hajek's theorem, by induction on k")
     moments = runs.moments
     if moments is None:
-        return inherited or replace(_MGF, reason="Too few complete runs to estimate it from.")
+        return inherited or replace(draft, reason="Too few complete runs to estimate it from.")
     log_bound = np.log(constants.moment_bound(moments.k.astype(float)))
     broken = moments.log_low > log_bound + 1e-12
     # By the lower limit, since the largest of many means only shows the luckiest run.
@@ -91,13 +83,13 @@ def judge_moments(
     ceiling = constants.eta * (highest_next - constants.a)
     if broken.any() and inherited:
         reason = f"The runs contradict the conditions at k = {k:,}: a bad state was missed."
-        outcome = replace(_MGF, method=method, reason=reason)
+        outcome = replace(draft, method=method, reason=reason)
         if inherited.verdict is not Verdict.PROVED:
             outcome = replace(outcome, verdict=Verdict.VIOLATED, counterexample={"k": str(k)})
     elif broken.any():
         reason = f"At k = {k:,} the left side is {ratio:.3g} times the right."
         outcome = replace(
-            _MGF,
+            draft,
             verdict=Verdict.VIOLATED,
             method=method,
             reason=reason,
@@ -108,15 +100,15 @@ def judge_moments(
         outcome = replace(inherited, method=f"{inherited.method}; {method}", reason=reason)
     elif _covers_every_step(moments, constants, horizon, ceiling):
         outcome = replace(
-            _MGF,
+            draft,
             verdict=Verdict.SUPPORTED,
             method=f"{method}; empirical Bernstein limits",
-            reason=f"Theorem 5 does not apply, but its bound holds at every k. {seen}",
+            reason=f"Hajek's theorem does not apply, but its bound holds at every k. {seen}",
             assumes=(f"tail: no step from below b lands above {highest_next:.6g}",),
         )
     else:
         reason = f"{_not_established(conditions)} The runs neither break nor confirm it. {seen}"
-        outcome = replace(_MGF, method=method, reason=reason)
+        outcome = replace(draft, method=method, reason=reason)
     return replace(
         outcome,
         bound=exp_or_inf(log_bound[tightest]),
@@ -139,13 +131,14 @@ def _covers_every_step(
 
 
 def judge_hitting(
-    conditions: Sequence[Finding], constants: Constants, horizon: int, truth: Truth
+    bound: Bound, conditions: Sequence[Finding], constants: Constants, horizon: int, truth: HittingProbability
 ) -> Finding:
-    """Corollary 6 beside the true probability, which is reported even if there is no bound."""
+    """The bound beside the computed probability, which is reported even if there is no bound."""
+    draft = _draft(bound, hajek.HITTING_BOUND)
     log_bound = constants.log10_bound(horizon)
     low, high = truth.log10_interval or (-math.inf, 0.0)
-    inherited = _inherit(_HITTING, conditions, "Corollary 6")
-    outcome = replace(_HITTING, method=truth.method)
+    inherited = _inherit(draft, conditions, "Hajek's theorem")
+    outcome = replace(draft, method=truth.method)
     unbacked = "" if inherited else f" {_not_established(conditions)}"
     if not constants.complete:
         pass
@@ -194,21 +187,18 @@ def judge_hitting(
     )
 
 
-def _inherit(bare: Finding, conditions: Sequence[Finding], method: str) -> Finding | None:
-    """`bare`, as strong as the weakest condition; None if one is not established."""
-    verdicts = {condition.verdict for condition in conditions}
-    if not verdicts <= {Verdict.PROVED, Verdict.SUPPORTED}:
-        return None
-    return replace(
-        bare,
-        verdict=Verdict.SUPPORTED if Verdict.SUPPORTED in verdicts else Verdict.PROVED,
+def _inherit(draft: Finding, conditions: Sequence[Finding], method: str) -> Finding | None:
+    """`draft`, as strong as the weakest condition; None if one is not established."""
+    draft = replace(
+        draft,
         method=method,
         assumes=tuple(f"({c.id}) {each}" for c in conditions for each in c.assumes),
         depends_on=tuple(condition.id for condition in conditions),
     )
+    inherited = conclude(draft, conditions, [hajek.NAME])
+    return inherited if inherited.verdict in _HOLDING else None
 
 
 def _not_established(conditions: Sequence[Finding]) -> str:
-    holding = (Verdict.PROVED, Verdict.SUPPORTED)
-    parts = [f"({each.id}) is {each.verdict}" for each in conditions if each.verdict not in holding]
+    parts = [f"({each.id}) is {each.verdict}" for each in conditions if each.verdict not in _HOLDING]
     return f"The theory does not back it: {' and '.join(parts)}."

@@ -1,48 +1,20 @@
-"""What a method found in one region, and the settings that all methods share."""
+"""Conditional MGFs as a numerical checker reads them, state by state."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from driftcheck.drift._constants import exp_or_inf
-from driftcheck.drift._exploring import Probe
+from driftcheck.drift._checkers.reachability import Probe
+from driftcheck.drift._model.numbers import exp_or_inf
 from driftcheck.findings import Verdict
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
-    """The options of `check` that say how to look, already validated."""
-
-    horizon: int
-    method: str
-    level: float
-    max_jump: float | None
-    probes: int
-    draws: int | None
-    runs: int | None
-    steps: int | None
-    seed: int
-
-
-@dataclass(frozen=True)
-class Region:
-    """The states of (C1), a <= Y < b, or of (C2), Y < a."""
-
-    condition: str
-    a: float
-    b: float
-
-    def offset(self, y: Any) -> Any:
-        """What the condition adds to the increment: (C2) measures Y_{k+1} from a."""
-        return 0.0 if self.condition == "C1" else y - self.a
-
-
-@dataclass(frozen=True, kw_only=True)
 class Reading:
-    """The log of the conditional MGF of (C1) or (C2) at one state, or in one bin, with limits."""
+    """The log of the conditional MGF at one state, or in one bin, with limits."""
 
     condition: str
     method: str
@@ -68,22 +40,24 @@ class Reading:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Evidence:
+class Measurement:
     """One method's readings over a region.
 
-    `doubt` says why the readings cannot support any limit. `witness` is a reading above the
+    `obstacle` says why the readings cannot support any limit. `witness` is a reading above the
     limit that was asked about, at a state the process can be in. `largest_jump` is the limit on
-    Y_{k+1} - Y_k, or for (C2) on Y_{k+1} - a, that the upper limits rest on.
+    the increment plus the region's offset that the upper bounds rest on. `read` takes one more
+    reading, where the method can.
     """
 
     method: str
     description: str
     readings: tuple[Reading, ...]
     assumes: tuple[str, ...] = ()
-    doubt: str | None = None
+    obstacle: str | None = None
     witness: Reading | None = None
     largest_jump: float = math.inf
-    details: Mapping[str, Any] = field(default_factory=dict)
+    read: Callable[[Probe], Reading] | None = None
+    worst_states: tuple[Probe, ...] = ()  # as a search found them
 
     @property
     def worst(self) -> Reading:
@@ -97,12 +71,12 @@ class Evidence:
     def interval(self) -> tuple[float, float]:
         """Limits on the largest conditional MGF among the states read."""
         low = max(reading.log_low for reading in self.readings)
-        return exp_or_inf(low), math.inf if self.doubt else exp_or_inf(self.log_high)
+        return exp_or_inf(low), math.inf if self.obstacle else exp_or_inf(self.log_high)
 
     def verdict(self, log_limit: float) -> Verdict:
         if self.witness is not None:
             return Verdict.VIOLATED
-        if self.doubt is None and self.log_high <= log_limit:
+        if self.obstacle is None and self.log_high <= log_limit:
             return Verdict.SUPPORTED
         return Verdict.UNDECIDED
 
@@ -118,5 +92,4 @@ class Evidence:
             "states": len(self.readings),
             "draws": sum(reading.draws or 0 for reading in self.readings) or None,
             "assumes": self.assumes,
-            **self.details,
         }

@@ -13,16 +13,17 @@ from typing import Any
 import numpy as np
 
 from driftcheck._parallel import stream
-from driftcheck.drift._exploring import Probe
+from driftcheck.drift._checkers.reachability import Probe
 from driftcheck.drift._model.process import Process, StepError
 from driftcheck.drift._processes.formula.process import FormulaProcess
 from driftcheck.drift._processes.python.process import PythonProcess
 
 _DRAWS = 512
+# A heavy draw is made this much larger, and matters if the step then grows by this many spreads.
 _MAGNIFIED, _NOTICEABLE = 10**6, 100
 
 
-def doubt_from_laws(process: Process, probes: Sequence[Probe], eta: float, seed: int) -> str | None:
+def infinite_mgf(process: Process, probes: Sequence[Probe], eta: float, seed: int) -> str | None:
     """Why the MGF from one of `probes` is, or may be, infinite."""
     if isinstance(process, FormulaProcess):
         return _from_formula(process, probes, eta)

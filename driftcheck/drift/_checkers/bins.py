@@ -1,6 +1,6 @@
 """Conditional MGFs from recorded steps, in bins of Y.
 
-Whether a step falls in a bin is known before it is taken, so the limits of `_bernstein` hold for
+Whether a step falls in a bin is known before it is taken, so the limits of `bernstein` hold for
 dependent steps. They are on the average of the conditional MGF over the visits to a bin.
 The narrow bins do not depend on the data. Thin ones are pooled, which does, so the level is shared
 among all the pools that could have been formed.
@@ -17,17 +17,18 @@ import numpy as np
 from scipy.special import logsumexp
 
 from driftcheck._progress import announce
-from driftcheck.drift._evidence import Evidence, Reading, Region, Settings
+from driftcheck.drift._checkers.readings import Measurement, Reading
+from driftcheck.drift._model import Region
 from driftcheck.drift._model.process import Floats, Steps
 from driftcheck.drift._stats.bernstein import MgfTally, expected_slack
 from driftcheck.drift._stats.tails import Tail, limit_jumps
 
 FEWEST = 500  # steps in a bin that stands alone
-_OFTEN = 1000
-_WIDEST_POOL = 1 / 3  # of (C1)'s region
-_PERIODS = 64
-_SUSPICIOUS = 2.5  # standard errors above the limit at which a part puts its pool in doubt
-_HAIR = 1e-9
+_OFTEN = 1000  # steps from above a range that no run visits, for it to count as empty
+_WIDEST_POOL = 1 / 3  # of a bounded region
+_PERIODS = 64  # k = 0, 1, 2 to 3, 4 to 7, ...: as many as an int64 has
+_SUSPECT_ERRORS = 2.5  # standard errors above the limit at which a part puts its pool in doubt
+_ROUNDING = 1e-9
 _CHUNK = 2**20
 
 
@@ -51,7 +52,7 @@ def find_lattice(y: Floats) -> tuple[float, float] | None:
     """(origin, spacing) of the coarsest even grid that holds every value."""
     values = np.unique(y[:: max(y.size // 100_000, 1)])
     gaps = np.diff(values)
-    gaps = gaps[gaps > _HAIR * np.abs(values).max()]
+    gaps = gaps[gaps > _ROUNDING * np.abs(values).max()]
     if not gaps.size or values.size > y.size / 4:
         return None
     spacing = float(f"{gaps.min():.9g}")
@@ -63,15 +64,16 @@ class Bins:
     """The steps that begin in one region, sorted into narrow bins.
 
     Bin i holds the states from `lows[i]` to `highs[i]`, and the steps `cuts[i]:cuts[i + 1]`.
+    `width` is the scale of Y.
     """
 
-    def __init__(self, sample: Sample, region: Region, count: int) -> None:
+    def __init__(self, sample: Sample, region: Region, width: float, count: int) -> None:
         self.region = region
-        edges, slack = _edges(region, count), 0.0
+        edges, slack = _edges(region, width, count), 0.0
         self.lows, self.highs = edges[:-1], edges[1:]
         if sample.lattice is not None:
             origin, spacing = sample.lattice
-            edges = np.unique(origin + spacing * np.ceil((edges - origin) / spacing - _HAIR))
+            edges = np.unique(origin + spacing * np.ceil((edges - origin) / spacing - _ROUNDING))
             self.lows, self.highs, slack = edges[:-1], edges[1:] - spacing, spacing / 2
         index = (np.searchsorted(edges - slack, sample.y, side="right") - 1).astype(np.int16)
         inside = np.flatnonzero((index >= 0) & (index < self.lows.size))
@@ -81,11 +83,9 @@ class Bins:
 
     def pools(self, enough: float) -> list[tuple[int, int]]:
         """Neighbouring bins, first to last, joined until they hold enough steps."""
-        widest = math.inf
-        if self.region.condition == "C1":
-            widest = _WIDEST_POOL * (self.region.b - self.region.a)
+        widest = _WIDEST_POOL * (self.region.high - self.region.low)
         visited = np.flatnonzero(self.counts).tolist()
-        if self.region.condition == "C2":  # begin at a, where the MGF is usually largest
+        if self.region.half_line:  # begin at the top, where the MGF is usually largest
             visited.reverse()
 
         def grown(indices: list[int]) -> tuple[int, int]:
@@ -119,20 +119,20 @@ class Bins:
             if empty:
                 # Runs that often pass over a range show that it holds no state.
                 above = self.cuts[-1] - self.cuts[last + 1]
-                skipped = above >= _OFTEN or self.region.condition == "C2"
+                skipped = above >= _OFTEN or self.region.half_line
                 yield float(self.lows[first]), float(self.highs[last]), bool(skipped)
 
 
-def _edges(region: Region, count: int) -> Floats:
-    """They crowd towards a, where the MGF is usually largest and changes fastest."""
-    a, width = region.a, region.b - region.a
-    if region.condition == "C2":
-        return np.concatenate(([-math.inf], a - width * np.geomspace(64, 1 / 512, count), [a]))
-    near = a + width / count * 2.0 ** np.arange(-4, 0)
-    return np.unique(np.concatenate((np.linspace(a, region.b, count + 1), near)))
+def _edges(region: Region, width: float, count: int) -> Floats:
+    """They crowd towards the end at which the MGF is usually largest and changes fastest."""
+    if region.half_line:
+        below = region.high - width * np.geomspace(64, 1 / 512, count)
+        return np.concatenate(([-math.inf], below, [region.high]))
+    near = region.low + width / count * 2.0 ** np.arange(-4, 0)
+    return np.unique(np.concatenate((np.linspace(region.low, region.high, count + 1), near)))
 
 
-class BinnedEvidence:
+class BinnedMgf:
     """Limits on the conditional MGF in each pool of `bins`, which must hold a step.
 
     `centre` is a guess at the largest log MGF, made without these steps. The pools are as fine as
@@ -140,35 +140,35 @@ class BinnedEvidence:
     """
 
     def __init__(
-        self, bins: Bins, eta: float, centre: float, log_target: float, settings: Settings
+        self, bins: Bins, eta: float, centre: float, log_target: float, level: float, max_jump: float | None
     ) -> None:
         region, steps, count = bins.region, bins.steps, bins.counts.size
         self._bins, self._centre = bins, centre
-        self._level = settings.level / (2 * (count * (count + 1) // 2 + _PERIODS))
+        self._level = level / (2 * (count * (count + 1) // 2 + _PERIODS))
         self._exponents = eta * (steps.increment + region.offset(steps.y))
         tops = np.repeat([region.offset(y) for y in bins.highs], bins.counts)
         needed = self._needed(eta * (steps.increment + tops), log_target)
         self.enough = max(needed, len(steps) / 100, FEWEST)
         pools = bins.pools(self.enough)
-        # (C2) grows with Y, so for an upper limit each step is moved to the top of its pool.
+        # The offset grows with Y, so for an upper limit each step is moved to the top of its pool.
         tails = [Tail(float(bins.highs[i]), region.offset(bins.highs[i])) for _, i in pools]
         for tail, pool in zip(tails, pools, strict=True):
             tail.add(steps.increment[bins.rows(pool)] + tail.offset)
-        jumps = limit_jumps(tails, region, eta, settings.max_jump)
+        jumps = limit_jumps(tails, region, eta, max_jump)
         readings = []
         for pool, tail, ceiling in zip(pools, tails, jumps.ceilings, strict=True):
             rows = bins.rows(pool)
             raised = eta * (steps.increment[rows] + tail.offset)
             high = self._tally(raised).upper(self._level, eta * ceiling)
-            high += _trend(steps.y[rows], raised) if region.condition == "C1" else 0.0
+            high += _trend(steps.y[rows], raised) if not region.half_line else 0.0
             readings.append(replace(self._read(rows), log_high=min(high, eta * ceiling)))
         self._parts = list(self._hidden_parts(pools))
         widest = max(readings, key=lambda reading: np.ptp(reading.extent or 0))
-        self.evidence = Evidence(
+        self.measurement = Measurement(
             method="recorded",
             description=(
                 f"{len(steps):,} recorded steps in {len(pools)} bin{'s' * (len(pools) > 1)} of Y; "
-                f"Bernstein limits for dependent steps, together at level {settings.level:g}"
+                f"Bernstein limits for dependent steps, together at level {level:g}"
             ),
             readings=tuple(readings),
             assumes=(
@@ -176,27 +176,27 @@ class BinnedEvidence:
                 "no state, history or step k is worse than the average over the visits to its "
                 f"bin (the widest is {widest.place}), and no run was ended by looking ahead",
             ),
-            doubt=jumps.doubt,
+            obstacle=jumps.obstacle,
             largest_jump=max(jumps.ceilings),
         )
 
-    def held_to(self, log_limit: float) -> Evidence:
-        """The evidence, with a witness or a doubt if any pool or part is above this limit."""
-        found = self.evidence
+    def held_to(self, log_limit: float) -> Measurement:
+        """The measurement, with a witness or an obstacle if any pool or part is above this limit."""
+        found = self.measurement
         failing = [r for r in found.readings if r.log_low > log_limit]
         failing = failing or [r for r, _ in self._parts if r.log_low > log_limit]
         if failing:
             witness = max(failing, key=lambda reading: reading.log_low)
             readings = tuple(dict.fromkeys((*found.readings, witness)))
             return replace(found, readings=readings, witness=witness)
-        for reading, error in self._parts if found.doubt is None else ():
+        for reading, error in self._parts if found.obstacle is None else ():
             excess = -math.expm1(min(log_limit - reading.log_mgf, 0))
-            if (reading.draws or 0) >= 20 and excess > _SUSPICIOUS * error:
-                doubt = (
+            if (reading.draws or 0) >= 20 and excess > _SUSPECT_ERRORS * error:
+                obstacle = (
                     f"The {reading.draws:,} steps from {reading.place} look above the limit, but "
                     "are too few to be sure. More runs would settle it."
                 )
-                return replace(found, doubt=doubt)
+                return replace(found, obstacle=obstacle)
         return found
 
     def _needed(self, exponents: Floats, log_target: float) -> float:
@@ -208,10 +208,10 @@ class BinnedEvidence:
 
     def _read(self, rows: slice | Steps) -> Reading:
         steps = self._bins.steps
-        announce(f"Reading the steps of ({self._bins.region.condition})")
+        announce(f"Reading the steps of ({self._bins.region.name})")
         exponents, y = self._exponents[rows], steps.y[rows]
         return Reading(
-            condition=self._bins.region.condition,
+            condition=self._bins.region.name,
             method="recorded",
             y=float(np.quantile(y, 0.5, method="lower")),
             k=None if isinstance(rows, slice) else int(steps.k[rows].min()),
@@ -247,7 +247,7 @@ def _trend(y: Floats, exponents: Floats) -> float:
     """How far the log MGF at the worse end of a bin is above the average, by a fitted line."""
     values, away = np.exp(exponents - exponents.max()), y - y.mean()
     spread = float(np.square(away).sum())
-    if spread <= y.size * (_HAIR * float(y.mean())) ** 2:
+    if spread <= y.size * (_ROUNDING * float(y.mean())) ** 2:
         return 0.0
     values = values / values.mean() - 1
     slope, error = float((away * values).sum()) / spread, float(values.std()) / math.sqrt(spread)

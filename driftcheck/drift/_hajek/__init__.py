@@ -1,0 +1,1 @@
+"""Applying Hajek's theorem: choose its constants, decide its conditions, judge its bounds."""
