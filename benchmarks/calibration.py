@@ -57,7 +57,14 @@ class Restarted:
         effort, limit = replace(self.effort, seed=seed), math.log(rho)
         worst = simulation.find_worst(self.states, REGION, ETA, effort, "confirm")
         found = simulation.measure(
-            self.states, REGION, ETA, limit, effort, max_jump=self.max_jump, extra=worst, role="decide"
+            self.states,
+            REGION,
+            ETA,
+            limit,
+            effort,
+            max_jump=self.max_jump,
+            extra=worst,
+            role="decide",
         )
         return found.verdict(limit), found.interval
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
 from functools import cache
@@ -36,8 +36,17 @@ class Verdict(StrEnum):
         return self in (Verdict.REFUTED, Verdict.VIOLATED)
 
 
+class Displayed:
+    """Shown in a notebook by the `renderer` that the package sets, as `report` lies above."""
+
+    renderer: ClassVar[Callable[[Any], str]]
+
+    def _repr_html_(self) -> str:
+        return Displayed.renderer(self)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Finding:
+class Finding(Displayed):
     """One checked statement.
 
     Attributes
@@ -109,11 +118,6 @@ class Finding:
             values[optional] = values[optional] or None
         return _strict({name: value for name, value in values.items() if value is not None})
 
-    def _repr_html_(self) -> str:
-        from driftcheck.report import html
-
-        return html.render_finding(self)
-
 
 class Decided(Protocol):
     """Anything with a verdict: a finding, an outcome of the prover, a checker's evidence."""
@@ -157,7 +161,7 @@ def conclude(draft: Finding, evidence: Iterable[Decided], theorems: Iterable[str
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(Displayed):
     """What a command computed. `result["C1"]` is the finding with that id."""
 
     command: ClassVar[str]
@@ -202,11 +206,6 @@ class Result:
     def _json_fields(self) -> Mapping[str, Any]:
         """The top-level JSON fields of this command alone."""
         return {}
-
-    def _repr_html_(self) -> str:
-        from driftcheck import report
-
-        return report.to_html(self, embedded=True)
 
 
 @dataclass(frozen=True, kw_only=True)

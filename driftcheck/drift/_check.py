@@ -30,7 +30,6 @@ if TYPE_CHECKING:
     from driftcheck.tables import Format
 
 
-
 def check(
     process: Any,
     *,
@@ -109,7 +108,9 @@ def check(
     options: dict[str, Any] = {**(loaded.settings if loaded else {}), **asked}
     if "b" not in options:
         raise InputError("b is missing: give the level whose hitting time is wanted (--b)")
-    given = ExactConstants.read(**{name: options.get(name) for name in ("b", "a", "eta", "rho", "D")})
+    given = ExactConstants.read(
+        **{name: options.get(name) for name in ("b", "a", "eta", "rho", "D")}
+    )
     if "horizon" not in options and loaded is not None:
         raise InputError("horizon is missing: give K, to ask for P(tau_b <= K) (--horizon)")
     sizes = {"probes": probes, "draws": draws, "runs": runs, "steps": steps}

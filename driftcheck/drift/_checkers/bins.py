@@ -140,7 +140,13 @@ class BinnedMgf:
     """
 
     def __init__(
-        self, bins: Bins, eta: float, centre: float, log_target: float, level: float, max_jump: float | None
+        self,
+        bins: Bins,
+        eta: float,
+        centre: float,
+        log_target: float,
+        level: float,
+        max_jump: float | None,
     ) -> None:
         region, steps, count = bins.region, bins.steps, bins.counts.size
         self._bins, self._centre = bins, centre
@@ -181,7 +187,7 @@ class BinnedMgf:
         )
 
     def held_to(self, log_limit: float) -> Measurement:
-        """The measurement, with a witness or an obstacle if any pool or part is above this limit."""
+        """The measurement, with a witness or an obstacle if a pool or part is above this limit."""
         found = self.measurement
         failing = [r for r in found.readings if r.log_low > log_limit]
         failing = failing or [r for r, _ in self._parts if r.log_low > log_limit]

@@ -50,7 +50,7 @@ class Sides:
         self._left, self._right = map(self._compile, (condition.integrand, condition.bound))
         self._region, self._target = map(self._compile, (condition.region, goal.target))
         self.has_step = sp.S(condition.integrand).has(primed(y))
-        self.scale = float(max(1, 1, *map(abs, goal.target.atoms(sp.Rational))))
+        self.scale = float(max([1, *map(abs, goal.target.atoms(sp.Rational))]))
 
     def _compile(self, formula: Expr) -> Callable[[Floats, Floats, Any], Floats]:
         program = Program(from_sympy(sp.S(formula)).tree, self._names, {})
@@ -117,7 +117,8 @@ class Sides:
         low, average, high = (rights + self._sign * np.array([lows, averages, highs]))[:, index]
         y, _, k = columns[index]
         place = f"Y = {y[0]:.6g}" if np.ptp(y) == 0 else f"Y in [{y.min():.6g}, {y.max():.6g}]"
-        seen = f"The {self._condition.quantity} is {average:.6g} beside {rights[index]:.6g}, at {place}"
+        seen = f"{average:.6g} beside {rights[index]:.6g}"
+        seen = f"The {self._condition.quantity} is {seen}, at {place}"
         found = Evidence(
             verdict=Verdict.UNDECIDED,
             method=(
@@ -131,10 +132,13 @@ class Sides:
         )
         tail = "tail: steps much larger than any that was seen add nothing to the mean"
         if broken.any():
-            witness = {"y": as_text(float(np.quantile(y, 0.5, method="lower"))), "k": f"{k.min():g}"}
+            witness = {
+                "y": as_text(float(np.quantile(y, 0.5, method="lower"))),
+                "k": f"{k.min():g}",
+            }
             found = replace(found, verdict=Verdict.VIOLATED, counterexample=witness)
             return replace(found, reason=f"{seen}.", assumes=(tail,))
-        if (highs > rounding).any() or (highs >= 0).any() and len(self._condition.relation) == 1:
+        if (highs > rounding).any() or ((highs >= 0).any() and len(self._condition.relation) == 1):
             return found
         others = (
             "no state, history or step is worse than the samples, which have Y from "

@@ -135,7 +135,9 @@ class _Attempt:
         opposite = sp.Rel(
             form.value, condition.bound, _OPPOSITE[condition.relation], evaluate=False
         )
-        claim = sp.And(*form.requires, form.valid, condition.region, *self.goal.assumptions, opposite)
+        claim = sp.And(
+            *form.requires, form.valid, condition.region, *self.goal.assumptions, opposite
+        )
         decided = self._prove(claim, Case(point)) if form.exact else None
         return decided if decided and decided.verdict is Verdict.PROVED else None
 

@@ -192,7 +192,9 @@ def measure(
             clear = not (not region.half_line and largest < 0 <= highs.max())
         else:
             clear = witness is not None or highs.max() <= log_limit
-        left = budget * (_PERSISTENCE if role == "decide" and not clear and not jumps.obstacle else 1)
+        left = budget * (
+            _PERSISTENCE if role == "decide" and not clear and not jumps.obstacle else 1
+        )
         left -= sum(draws.tally.count for draws in tested)
         # Once the verdict is clear, what is left of the budget sharpens the largest estimate.
         bar = largest if clear or log_limit is None else log_limit

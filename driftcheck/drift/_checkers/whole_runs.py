@@ -81,7 +81,12 @@ def measure_moments(
 
 
 def simulate_runs(
-    process: Process, b: float, horizon: int, exponent: Exponent | None, effort: Effort, most: int | None = None
+    process: Process,
+    b: float,
+    horizon: int,
+    exponent: Exponent | None,
+    effort: Effort,
+    most: int | None = None,
 ) -> Trajectories:
     """Runs in lockstep, so that memory does not grow with the number of steps."""
     budget = process.step_budget // 5

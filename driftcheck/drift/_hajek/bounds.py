@@ -131,7 +131,11 @@ def _covers_every_step(
 
 
 def judge_hitting(
-    bound: Bound, conditions: Sequence[Finding], constants: Constants, horizon: int, truth: HittingProbability
+    bound: Bound,
+    conditions: Sequence[Finding],
+    constants: Constants,
+    horizon: int,
+    truth: HittingProbability,
 ) -> Finding:
     """The bound beside the computed probability, which is reported even if there is no bound."""
     draft = _draft(bound, hajek.HITTING_BOUND)
@@ -200,5 +204,7 @@ def _inherit(draft: Finding, conditions: Sequence[Finding], method: str) -> Find
 
 
 def _not_established(conditions: Sequence[Finding]) -> str:
-    parts = [f"({each.id}) is {each.verdict}" for each in conditions if each.verdict not in _HOLDING]
+    parts = [
+        f"({each.id}) is {each.verdict}" for each in conditions if each.verdict not in _HOLDING
+    ]
     return f"The theory does not back it: {' and '.join(parts)}."

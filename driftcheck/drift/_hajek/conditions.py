@@ -36,14 +36,19 @@ def not_checked(condition: Condition, why: str = "no eta was found to check it a
     return finding(condition, Verdict.UNDECIDED, "none", f"Not checked, since {why}.")
 
 
-def check_starts(condition: Condition, ys: Floats, a: Fraction | None, b: Fraction, level: float) -> Finding:
+def check_starts(
+    condition: Condition, ys: Floats, a: Fraction | None, b: Fraction, level: float
+) -> Finding:
     """(C0), from a sample of starts. Without an a, it must hold for some a below b."""
     end, name = (b, "b") if a is None else (a, "a")
     outside = ys[(ys < 0) | (ys >= as_level(end))]
     region = f"[0, {name}) = [0, {float(end):.6g})"
     held = replace(
         finding(
-            condition, Verdict.SUPPORTED, f"{ys.size:,} starts", f"Y_0 = {ys[0]:.6g} is in {region}."
+            condition,
+            Verdict.SUPPORTED,
+            f"{ys.size:,} starts",
+            f"Y_0 = {ys[0]:.6g} is in {region}.",
         ),
         bound=None if a is None else float(a),
         estimate=float(ys.max()),

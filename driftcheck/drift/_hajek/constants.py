@@ -7,8 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -24,7 +23,14 @@ from driftcheck.drift._model.process import Floats
 from driftcheck.drift._stats.prediction import EXTRA_CAUTION, USUAL_CAUTION, SampleTable
 from driftcheck.drift._stats.tails import Tail, tail_obstacle
 from driftcheck.drift._theorems.hajek import ExactConstants, regions
-from driftcheck.drift._theorems.hajek_search import LEAST_CLIMB, Table, as_decimals, choose, start_limit, trial_constants
+from driftcheck.drift._theorems.hajek_search import (
+    LEAST_CLIMB,
+    Table,
+    as_decimals,
+    choose,
+    start_limit,
+    trial_constants,
+)
 
 _LARGEST_SAMPLE = 2**18  # from one state
 _SMALL_EXPONENT = 0.05  # eta times a typical step, at which the MGF only shows the mean step
@@ -97,13 +103,19 @@ def _first_probes(states: StateSpace, given: ExactConstants, count: int) -> list
     above, below = regions(start, states.b)[0], regions(start + 1e-6 * states.span, states.b)[1]
     # The best a is usually near the start.
     near = start + (states.b - start) * np.geomspace(2e-3, 0.1, 6)
-    return [*states.spread(above, count), *states.at(near, above), *states.spread(below, count // 6)]
+    return [
+        *states.spread(above, count),
+        *states.at(near, above),
+        *states.spread(below, count // 6),
+    ]
 
 
 class _Samples:
     """The choosing sample: drawn once for each state, and never used to confirm."""
 
-    def __init__(self, states: StateSpace, given: ExactConstants, effort: Effort, max_jump: float | None) -> None:
+    def __init__(
+        self, states: StateSpace, given: ExactConstants, effort: Effort, max_jump: float | None
+    ) -> None:
         self._states, self._seed = states, effort.seed
         self._budget = draw_budget(states.process, effort)
         self._count = 0

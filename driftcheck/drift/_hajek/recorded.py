@@ -14,9 +14,24 @@ from driftcheck._progress import announce
 from driftcheck.drift._checkers.bins import FEWEST, BinnedMgf, Bins, Sample, find_lattice
 from driftcheck.drift._checkers.readings import Measurement
 from driftcheck.drift._checkers.recorded import CHOOSING_SHARE
-from driftcheck.drift._checkers.whole_runs import PATHS, Exponent, Trajectories, checkpoints, measure_moments
+from driftcheck.drift._checkers.whole_runs import (
+    PATHS,
+    Exponent,
+    Trajectories,
+    checkpoints,
+    measure_moments,
+)
 from driftcheck.drift._hajek.bounds import counted, exponent, judge_hitting, judge_moments
-from driftcheck.drift._hajek.conditions import START_AT_B, already_there, check_starts, explain_no_bound, finding, judge, not_checked, smallest_bound
+from driftcheck.drift._hajek.conditions import (
+    START_AT_B,
+    already_there,
+    check_starts,
+    explain_no_bound,
+    finding,
+    judge,
+    not_checked,
+    smallest_bound,
+)
 from driftcheck.drift._model import Condition, Effort, Goal, Region
 from driftcheck.drift._model.numbers import as_level, log_of
 from driftcheck.drift._model.process import Floats
@@ -27,7 +42,13 @@ from driftcheck.drift._stats.prediction import EXTRA_CAUTION, SampleTable
 from driftcheck.drift._stats.tails import Tail
 from driftcheck.drift._theorems import hajek
 from driftcheck.drift._theorems.hajek import BOUND_NAMES, ExactConstants
-from driftcheck.drift._theorems.hajek_search import Table, as_decimals, choose, start_limit, trial_constants
+from driftcheck.drift._theorems.hajek_search import (
+    Table,
+    as_decimals,
+    choose,
+    start_limit,
+    trial_constants,
+)
 from driftcheck.findings import Finding, Verdict
 
 _FEWEST_RUNS, _MOST_RUNS = 8, 20_000  # for a mean over runs at each k
@@ -95,7 +116,9 @@ def _split(runs: Runs, b: float, choose: bool) -> tuple[Sample, Sample]:
     return steps[early], steps[~early]
 
 
-def _choose(sample: Sample, starts: Floats, given: ExactConstants, effort: Effort, max_jump: float | None) -> tuple[ExactConstants, bool]:
+def _choose(
+    sample: Sample, starts: Floats, given: ExactConstants, effort: Effort, max_jump: float | None
+) -> tuple[ExactConstants, bool]:
     """`given` with an a and an eta, and whether they seem to work."""
     if given.a is not None and given.eta is not None:
         return given, True

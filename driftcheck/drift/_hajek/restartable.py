@@ -197,20 +197,23 @@ class _Conditions:
     def _start(self, constants: ExactConstants) -> Finding:
         """(C0). Without an a, it must hold for some a below b."""
         states, candidate = self._states, constants.candidate()
-        candidate = replace(candidate, constants={"a": constants.written["b"], **candidate.constants})
+        candidate = replace(
+            candidate, constants={"a": constants.written["b"], **candidate.constants}
+        )
         condition = hajek.conditions(self._goal, candidate)[0]
         found = proof.decide(self._formula, self._goal, condition, self._effort)
         if found is None or found.verdict is Verdict.UNDECIDED:
             process, rng = states.process, stream(self._effort.seed, condition.id)
             ys = process.potential(process.start(len(states.start_ys), rng))
             return check_starts(condition, ys, constants.a, constants.b, self._effort.level)
+        y = states.highest_start
         region = f"[0, {'b' if constants.a is None else 'a'}) = [0, {float(condition.bound):.6g})"
         return replace(
             found.finding(condition),
             method="exact arithmetic",
-            reason=f"Y_0 = {states.highest_start:.6g} is {'not ' * found.verdict.failed}in {region}.",
+            reason=f"Y_0 = {y:.6g} is {'not ' * found.verdict.failed}in {region}.",
             bound=constants.as_floats()["a"],
-            estimate=states.highest_start,
+            estimate=y,
             interval=None,
             details={},
         )
