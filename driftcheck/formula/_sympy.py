@@ -21,6 +21,8 @@ _CLASSES = {
     "==": sp.Eq, "!=": sp.Ne, "and": sp.And, "or": sp.Or, "not": sp.Not,
 }  # fmt: skip
 _OPS = {kind: op for op, kind in _CLASSES.items()}
+_BINDERS = {sp.Sum: "sum", sp.Product: "prod", sp.Integral: "integral"}
+_ENDS = {sp.oo: Node("inf"), -sp.oo: Node("neg", Node("inf"))}
 _BUILDERS: dict[str, Callable[..., Any]] = _CLASSES | {
     "pi": lambda: sp.pi,
     "neg": lambda x: -x,
@@ -115,6 +117,14 @@ def _compound(expr: Any, known: dict[Any, Node]) -> Node:
         for value, test in reversed(expr.args):
             branch = _tree(value, known)
             tree = branch if test is sp.true else Node("if", _tree(test, known), branch, tree)
+        return tree
+    if expr is sp.oo or expr is sp.S.NegativeInfinity:
+        raise InputError("infinity is not a real number; it can only end a sum or an integral")
+    if expr.func in _BINDERS and all(len(limits) == 3 for limits in expr.limits):
+        tree = _tree(expr.function, known)
+        for index, *ends in expr.limits:
+            limits = (_ENDS.get(end) or _tree(end, known) for end in ends)
+            tree = Node(_BINDERS[expr.func], tree, _tree(index, known), *limits)
         return tree
     if isinstance(expr, sp.ITE | sp.Implies):
         return _tree(expr.to_nnf(simplify=False), known)

@@ -59,7 +59,9 @@ class SlopeTable:
             raise InputError("the states in the table of slopes do not rise")
 
     @classmethod
-    def rounded(cls, states: Iterable[float], slopes: Iterable[float], digits: int = 4) -> SlopeTable:
+    def rounded(
+        cls, states: Iterable[float], slopes: Iterable[float], digits: int = 4
+    ) -> SlopeTable:
         """The table with these states, and these slopes to a few digits."""
         pairs = zip(states, slopes, strict=True)
         return cls(tuple((decimal(y, 15), decimal(slope, digits)) for y, slope in pairs))
