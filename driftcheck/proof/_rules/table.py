@@ -2,7 +2,19 @@
 
 from __future__ import annotations
 
-from driftcheck.proof._rules import induction, logic, monotone, scalar, unfolding
+from driftcheck.proof._rules import (
+    expectations,
+    exponents,
+    functions,
+    induction,
+    logic,
+    majorants,
+    monotone,
+    scalar,
+    tails,
+    unfolding,
+    vectors,
+)
 from driftcheck.proof._rules.goal import Rule
 
 RULES: tuple[Rule, ...] = (
@@ -14,7 +26,18 @@ RULES: tuple[Rule, ...] = (
     induction.by_induction,
     logic.first_values,
     # Goals without them: vectors, function classes and expectations
+    functions.interpolate,
+    expectations.solve_for_a_name,
+    expectations.as_written,
+    expectations.condition_on_values,
+    expectations.by_moments,
+    expectations.pointwise,
+    tails.bound_a_tail,
+    majorants.by_a_polynomial,
+    expectations.by_cells,
+    vectors.gram_matrix,
     # Goals about numbers alone
+    exponents.compare_logarithms,
     monotone.eliminate,
     scalar.by_engine,
 )
