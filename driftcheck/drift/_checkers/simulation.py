@@ -34,6 +34,8 @@ _CHUNK = 2**16
 _LARGEST_BUDGET = 6_000_000  # draws for one region: about a second for a formula
 _CROSS_CHECK = 100_000  # draws beside a proof: enough to expose a wrong closed form
 _PERSISTENCE = 4  # an unclear answer gets this many times the budget
+_PATIENCE = 200  # rounds of cloning: a move with chance 1/1000 is then nearly surely made
+_LONGEST_WAY = 20_000  # rounds in which the target must be reached
 _FARTHEST = 100  # times the size of the start and the target: how far out test states are sought
 
 
@@ -257,6 +259,7 @@ def _visit(
     """States up to time T, spread over Y, and whether the target was among them."""
     reach = _FARTHEST * max(float(np.abs(process.potential(starts)).max()), sides.scale)
     timed, visited, arrived = process.depends_on_k, [], False
+    low, high, widened = math.inf, -math.inf, 0
     swept = sweep(process, starts, 0, lambda y, k: ~sides.in_target(y, k), (-reach, reach), rng)
     for k, states in enumerate(chain([starts], swept)):
         ys = process.potential(states)
@@ -268,6 +271,9 @@ def _visit(
         kept = [row for row in rows if np.isfinite(ys[row])]
         visited += [Probe(states[row].copy(), float(ys[row]), k * timed, True) for row in kept]
         arrived = arrived or bool(hit.any())
-        if k >= ROUNDS * (1 if arrived else 10):
+        if ys.min() < low or ys.max() > high:
+            low, high, widened = min(ys.min(), low), max(ys.max(), high), k
+        stuck = k > widened + _PATIENCE and not timed
+        if stuck or k >= (_LONGEST_WAY if not arrived else ROUNDS if timed else _PATIENCE):
             break
     return distinct(visited), arrived

@@ -294,7 +294,9 @@ class _Conditions:
         def locate(point: Point, fails: Callable[[Point], bool]) -> Point | None:
             probe = as_probe(point)
             found = states.witness(probe, region, lambda p: fails(formula.point(p.y, p.k)))
-            return point if found is probe else found and formula.point(found.y, found.k)
+            if found is None:
+                return None
+            return point if found is probe else formula.point(found.y, found.k)
 
         hints = [formula.point(m.witness.y, m.witness.k) for m in measured[:1] if m.witness]
         found = proof.decide(

@@ -20,7 +20,7 @@ from driftcheck.drift._processes.formula.intervals import Interval, enclose
 from driftcheck.drift._processes.formula.reach import Reach, variable_denominators
 from driftcheck.errors import InputError
 from driftcheck.findings import Verdict
-from driftcheck.formula import Formula, parse, symbol
+from driftcheck.formula import Formula, parse, parse_condition, symbol
 
 MAX_NOISES = 32
 _DRAWS_AT_ONCE = 2**17
@@ -91,13 +91,14 @@ def _parse_step(step: str) -> Formula:
     name, text = split_assignment(step)
     if name not in (None, "y", "Y"):
         raise InputError(f"the state is called y, so write 'y = ...' in place of '{name} = ...'")
-    formula = parse(text)
-    if formula.tree.is_condition:
-        raise InputError(
-            f"{formula.text} is a comparison, but a step is the next value of y, such as 'y + x' "
-            f"or 'y = y + x'. For a step to 1 or 0, write 'if({formula.text}, 1, 0)'."
-        )
-    return formula
+    try:
+        comparison = parse_condition(text).text
+    except InputError:
+        return parse(text)
+    raise InputError(
+        f"{comparison} is a comparison, but a step is the next value of y, such as 'y + x' or "
+        f"'y = y + x'. For a step to 1 or 0, write 'if({comparison}, 1, 0)'."
+    )
 
 
 def _parse_start(start: Any) -> Formula:
