@@ -15,5 +15,9 @@ from driftcheck.proof._format import Claim
 from driftcheck.proof._prove import prove, prove_file
 from driftcheck.proof._recheck import recheck
 from driftcheck.proof._result import ProofResult
+from driftcheck.proof._second_solver import with_second_solver
 
-__all__ = ["Claim", "ClaimFile", "ProofResult", "load", "prove", "prove_file", "recheck"]
+__all__ = [
+    "Claim", "ClaimFile", "ProofResult", "load", "prove", "prove_file", "recheck",
+    "with_second_solver",
+]  # fmt: skip

@@ -83,7 +83,13 @@ class ClaimFile:
         inputs = {"files": files, "only": only, "timeout": timeout, "sharpest": sharpest}
         judge = Judge(timeout, sharpest)
         findings = judge.run(self._entries, only)
-        return ProofResult(inputs=inputs, findings=findings, title=self.title, smtlib=judge.smtlib)
+        return ProofResult(
+            inputs=inputs,
+            findings=findings,
+            title=self.title,
+            smtlib=judge.smtlib,
+            unsat=judge.unsat,
+        )
 
     def redefine(self, /, **changes: Any) -> ClaimFile:
         """A copy with other numbers or formulas for some definitions, as in `redefine(K="1/2")`.

@@ -35,7 +35,7 @@ def settle(asked: Problem | Question, seconds: float) -> Outcome:
 
 def settle_problem(problem: Problem, seconds: float) -> Outcome:
     try:
-        return _explained(problem, decide(problem, seconds))
+        return explained(problem, decide(problem, seconds))
     except Contradiction:
         raise
     except InputError:
@@ -63,12 +63,25 @@ def _locate_problem(
         found = find_threshold(Trials(problem, name), start, seconds)
         if found.refuted_at is None or found.refutation is None:
             return found
-        checked = _explained(problem.fixing(name, found.refuted_at), found.refutation)
+        checked = explained(problem.fixing(name, found.refuted_at), found.refutation)
     except InputError:
         return Threshold(trouble="A term outgrew the limits on formulas.")
     if checked.verdict is not Verdict.REFUTED:
         return Threshold(trouble=checked.reason)
     return replace(found, refutation=checked)
+
+
+def ask_cvc5(script: str, seconds: float) -> str:
+    """Whether the script is sat, unsat or unknown. The worker's timer ends a long run."""
+    import cvc5
+
+    solver = cvc5.Solver(cvc5.TermManager())
+    parser = cvc5.InputParser(solver)
+    parser.setStringInput(cvc5.InputLanguage.SMT_LIB_2_6, script, "script")
+    answer = ""
+    while not (command := parser.nextCommand()).isNull():
+        answer = command.invoke(solver, parser.getSymbolManager())
+    return answer.strip() if answer.strip() in ("sat", "unsat") else "unknown"
 
 
 def _forget_answers() -> None:
@@ -80,7 +93,7 @@ def _forget_answers() -> None:
                     value.cache_clear()
 
 
-def _explained(problem: Problem, outcome: Outcome) -> Outcome:
+def explained(problem: Problem, outcome: Outcome) -> Outcome:
     """A refutation with its witness as text, checked once more after that text is read back."""
     if outcome.witness is None:
         return outcome

@@ -20,6 +20,7 @@ from driftcheck.proof._engine.problem import Outcome, Problem, Threshold, undeci
 from driftcheck.proof._entries import Entry, Part, in_order
 from driftcheck.proof._format import Claim, located
 from driftcheck.proof._question import Question
+from driftcheck.proof._second_solver import heard
 from driftcheck.proof._wording import (
     EULER,
     chain_of,
@@ -167,6 +168,7 @@ class Judge:
 
     def _keep(self, identifier: str, outcome: Outcome | None) -> None:
         if outcome and outcome.unsat:
+            heard(outcome.unsat)
             kept = self.unsat.get(identifier, ())
             self.unsat[identifier] = tuple(dict.fromkeys([*kept, *outcome.unsat]))
 

@@ -21,7 +21,7 @@ from driftcheck.proof._engine.problem import Outcome, Problem, Threshold
 from driftcheck.proof._engine.prover import OutOfTime
 from driftcheck.proof._engine.sharpest import Trials, Witness, find_threshold
 from driftcheck.proof._instances import Examination, confirm, examine
-from driftcheck.proof._jobs import settle_problem
+from driftcheck.proof._jobs import explained, settle_problem
 from driftcheck.proof._question import Question
 from driftcheck.proof._rules.reduce import Lemma, Reduction, reduce
 from driftcheck.proof._statement import Statement
@@ -196,8 +196,8 @@ class _ScalarTrials(Trials):
         return outcome, outcome.witness
 
     def refutation(self, value: Fraction, witness: Witness, deadline: float) -> Outcome:
-        simple = super().refutation(value, witness, deadline).witness or {}
-        return settle_problem(replace(self.problem.fixing(self.name, value), hint=simple), 1)
+        outcome = super().refutation(value, witness, deadline)
+        return explained(self.problem.fixing(self.name, value), outcome)
 
 
 class _InstanceTrials(Trials):

@@ -100,7 +100,7 @@ def prove(
     inputs |= {} if eventually is None else {"eventually": str(eventually)}
     judge = Judge(None, True)
     findings = judge.run(prepare([single_source(inputs)]), None)
-    result = ProofResult(inputs=inputs, findings=findings, smtlib=judge.smtlib)
+    result = ProofResult(inputs=inputs, findings=findings, smtlib=judge.smtlib, unsat=judge.unsat)
     _refuse_lost_assumptions(result, given, symbols)
     return result
 

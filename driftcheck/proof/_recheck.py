@@ -29,6 +29,7 @@ from driftcheck.proof._format import read_source, read_timeout, single_source
 from driftcheck.proof._judge import DEFAULT_SECONDS, Asked, Judge
 from driftcheck.proof._question import Question
 from driftcheck.proof._result import ProofResult
+from driftcheck.proof._second_solver import ask_cvc5, require_cvc5, second_opinions, with_summary
 
 # The route to a verdict and its wording may differ between versions. The digest covers them.
 _FREE_TO_DIFFER = (
@@ -38,21 +39,27 @@ _FREE_TO_DIFFER = (
 )  # fmt: skip
 
 
-def recheck(saved: Mapping[str, Any] | str | os.PathLike[str]) -> Result:
+def recheck(
+    saved: Mapping[str, Any] | str | os.PathLike[str], *, second_solver: bool = False
+) -> Result:
     """Decide a saved result again, from the claims stored in it.
 
     Parameters
     ----------
     saved
         `ProofResult.to_dict()`, or the path of what `--json` prints or of `report.json`.
+    second_solver
+        Have cvc5 confirm each "unsat" of z3 that a proof rests on. It must be installed.
 
     Returns
     -------
     Result
         The finding "record", on the file as a whole, then one for each saved finding. Its
         `exit_status` is 0 if all is confirmed, 1 if anything was altered or is wrong, and 3 if
-        a proof could not be repeated in time.
+        a proof could not be repeated in time, or cvc5 does not confirm it.
     """
+    if second_solver:
+        require_cvc5()
     data = saved if isinstance(saved, Mapping) else read_json(saved)
     if data.get("command") != "prove":
         raise InputError(f"this is not a result of prove: its command is {data.get('command')!r}")
@@ -65,9 +72,9 @@ def recheck(saved: Mapping[str, Any] | str | os.PathLike[str]) -> Result:
     by_id = {str(each.get("id")): each for each in stored}
     faults = [] if data.get("digest") == digest(data) else ["it does not match its digest"]
     try:
-        fresh = _replay(_mapping(data.get("inputs")), by_id)
+        fresh, unsat = _replay(_mapping(data.get("inputs")), by_id)
     except InputError as error:
-        fresh = ()
+        fresh, unsat = (), {}
         faults.append(f"its claims cannot be decided ({error})")
     checks = [_compare(by_id[each.id], each) for each in fresh if each.id in by_id]
     if fresh and [each.get("id") for each in stored] != [each.id for each in fresh]:
@@ -85,14 +92,23 @@ def recheck(saved: Mapping[str, Any] | str | os.PathLike[str]) -> Result:
         reason=f"Rejected: {'; '.join(faults)}." if faults else None,
     )
     record = record if faults else conclude(record, [ExactCheck(not faults)])
-    return Recheck(inputs={"digest": data.get("digest")}, findings=(record, *checks))
+    inputs = {"digest": data.get("digest")}
+    if not second_solver:
+        return Recheck(inputs=inputs, findings=(record, *checks))
+    checked = [each for each in fresh if each.id in by_id]
+    answers = ask_cvc5(dict.fromkeys(script for each in unsat.values() for script in each))
+    opinions = second_opinions(fresh, unsat, answers)
+    checks = [opinions[f.id].applied(check) for f, check in zip(checked, checks, strict=True)]
+    return with_summary(Recheck(inputs=inputs, findings=(record, *checks)), answers)
 
 
 def _replay(
     inputs: Mapping[str, Any], stored: Mapping[str, Mapping[str, Any]]
-) -> tuple[Finding, ...]:
+) -> tuple[tuple[Finding, ...], Mapping[str, tuple[str, ...]]]:
+    """The findings, and the scripts that z3 found unsat for each."""
     if "files" not in inputs:
-        return _Replay(None, True, stored).run(prepare([single_source(inputs)]), None)
+        judge = _Replay(None, True, stored)
+        return judge.run(prepare([single_source(inputs)]), None), judge.unsat
     files, only, timeout, sharpest = map(inputs.get, ("files", "only", "timeout", "sharpest"))
     if not (files and isinstance(files, list) and isinstance(only, list | None)):
         raise InputError("the inputs are malformed")
@@ -104,7 +120,7 @@ def _replay(
         sharpest if isinstance(sharpest, bool) else parse_name(str(sharpest)),
         stored,
     )
-    return judge.run(prepare(sources), None if only is None else map(str, only))
+    return judge.run(prepare(sources), None if only is None else map(str, only)), judge.unsat
 
 
 class _Replay(Judge):
@@ -188,11 +204,12 @@ def _compare(stored: Mapping[str, Any], fresh: Finding) -> Finding:
     elif fresh.verdict is Verdict.SUPPORTED:
         reason = "A new search found no counterexample either. That is no proof."
     check = Finding(
-        id=f"saved/{fresh.id}" if fresh.id == "record" else fresh.id,
+        id=f"saved/{fresh.id}" if fresh.id in ("record", "second-solver") else fresh.id,
         statement=f"The saved verdict, {stored.get('verdict')}, is right for: {fresh.statement}",
         verdict=verdict,
         method=fresh.method,
         reason=reason,
+        details={key: value for key, value in fresh.details.items() if key == "trusts"},
     )
     return check if changed else conclude(check, [ExactCheck(not changed)])
 

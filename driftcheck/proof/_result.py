@@ -19,6 +19,8 @@ class ProofResult(Result):
         The claim file's title, if it has one.
     smtlib
         Finding id -> an SMT-LIB script that is unsat, for each proved algebraic claim.
+    unsat
+        Finding id -> each script that z3 found unsat in its proof, side questions included.
     """
 
     command = "prove"
@@ -26,6 +28,7 @@ class ProofResult(Result):
 
     title: str | None = None
     smtlib: Mapping[str, str] = field(default_factory=dict, repr=False)
+    unsat: Mapping[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
 
     @property
     def sharpest(self) -> tuple[float, float] | None:

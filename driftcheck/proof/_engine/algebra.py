@@ -17,6 +17,7 @@ from flint import fmpq, fmpq_mpoly_ctx, fmpz
 
 from driftcheck.formula import Node
 from driftcheck.proof._engine.terms import (
+    HALF,
     ONE,
     ZERO,
     add,
@@ -35,6 +36,14 @@ from driftcheck.proof._engine.terms import (
 
 _MAX_MONOMIALS = 4000
 _MAX_DEGREE = 48
+# By the square of the argument, the size of the angle as a share of pi.
+_SHARES_OF_PI: dict[str, dict[Fraction | None, Fraction]] = {
+    function: {Fraction(square): Fraction(share) for square, share in angles.items()}
+    for function, angles in {
+        "asin": {"0": "0", "1/4": "1/6", "1/2": "1/4", "3/4": "1/3", "1": "1/2"},
+        "atan": {"0": "0", "1/3": "1/6", "1": "1/4", "3": "1/3"},
+    }.items()
+}
 
 Polynomial = Any
 Factors = tuple[Fraction, list[tuple[Node, int]]]
@@ -98,6 +107,17 @@ class Algebra:
                 up, down = self._exp(inner), self._exp(neg(inner))
                 top = add(up, down) if node.op == "cosh" else sub(up, down)
                 return div(top, add(up, down) if node.op == "tanh" else 2)
+            case "asinh" | "acosh":
+                root = power(add(power(inner, 2), 1 if node.op == "asinh" else -1), HALF)
+                return self._prepare(log(add(inner, root)))
+            case "atanh":
+                return self._prepare(div(sub(log(add(1, inner)), log(sub(1, inner))), 2))
+            case "acos":
+                return sub(div(Node("pi"), 2), self._prepare(Node("asin", inner)))
+            case "asin" | "atan":
+                return self._angle(node.op, self.simplify(inner))
+            case "sin" | "cos" if inner.op in ("asin", "acos", "atan"):
+                return self._prepare(_side(node.op, inner))
             case "erf":
                 return sub(1, self._prepare(Node("erfc", inner)))
             case "sin" | "cos" | "erfc":
@@ -106,6 +126,16 @@ class Algebra:
                     return value
                 return ONE if inner == ZERO else Node(node.op, inner)
         return Node(node.op, *map(self._prepare, node.args))
+
+    def _angle(self, function: str, inner: Node) -> Node:
+        """asin or atan. Both are odd, so a sign is taken out."""
+        number = self.summands(inner)[0][0] if inner != ZERO else 0
+        inner = self.simplify(neg(inner)) if number < 0 else inner
+        square = self.simplify(power(inner, 2)).rational
+        share = _SHARES_OF_PI[function].get(square)
+        if share is not None and (side := self._sign(inner) if inner.rational is None else 1):
+            return mul(side * share * (-1 if number < 0 else 1), Node("pi"))
+        return neg(Node(function, inner)) if number < 0 else Node(function, inner)
 
     def _exp(self, inner: Node) -> Node:
         parts = []
@@ -182,6 +212,14 @@ def _at_right_angles(function: str, angle: Node) -> Node | None:
     if turns is None or (2 * turns).denominator != 1:
         return None
     return term((0, 1, 0, -1)[(int(2 * turns) + (function == "cos")) % 4])
+
+
+def _side(function: str, angle: Node) -> Node:
+    """sin or cos of asin, acos or atan."""
+    ratio = angle.args[0]
+    if angle.op == "atan":
+        return div(ratio if function == "sin" else 1, power(add(1, power(ratio, 2)), HALF))
+    return ratio if angle.op == f"a{function}" else power(sub(1, power(ratio, 2)), HALF)
 
 
 def _primes(number: Fraction) -> list[tuple[int, int]]:

@@ -25,6 +25,7 @@ from driftcheck.proof._engine.region import Region, region
 from driftcheck.proof._engine.rewriting import by_exponent, factors_of, in_terms_of, summands
 from driftcheck.proof._engine.sampling import roundest
 from driftcheck.proof._engine.terms import (
+    INVERSES,
     add,
     compare,
     derivative,
@@ -40,6 +41,7 @@ from driftcheck.proof._engine.terms import (
 )  # fmt: skip
 
 _MAX_FORMS = 6
+_LOST_IN_A_DERIVATIVE = ("log", "erfc", *INVERSES)
 _USUAL_ANCHORS = tuple(term(Fraction(value)) for value in ("0", "1", "1/2", "-1", "2"))
 
 
@@ -77,7 +79,7 @@ def _forms(goal: Goal, name: str) -> Iterator[Node]:
     """Positive multiples of the term, such that the derivative loses a log or an exp."""
     area, left = goal.region, goal.left
     yield left
-    logs = [p for p in transcendentals(left) if p.op in ("log", "erfc") and name in p.names]
+    logs = [p for p in transcendentals(left) if p.op in _LOST_IN_A_DERIVATIVE and name in p.names]
     divisors = [line[0] for part in logs if (line := in_terms_of(left, part))]
     groups = {u: a for u, a in by_exponent(left).items() if name in u.names}
     for exponent in list(groups)[:3]:

@@ -17,6 +17,8 @@ from driftcheck.proof._engine.problem import Outcome, Problem, refuted, undecide
 from driftcheck.proof._engine.prover import ROUNDS, OutOfTime, Prover, Step
 from driftcheck.proof._engine.region import Region, region
 from driftcheck.proof._engine.search import Near, Search
+from driftcheck.proof._engine.smt import Answer
+from driftcheck.proof._engine.solutions import Solution, Solver, tidied
 from driftcheck.proof._engine.terms import ROUNDING, standard, transcendentals
 
 _MAX_OUTLINE_LINES = 60
@@ -64,11 +66,11 @@ class Decision:
         try:
             return self._settle()
         except _Found as found:
-            return refuted(found.args[0])
+            return self.refutation(found.args[0])
         except OutOfTime:
             return undecided("The time limit passed")
 
-    def witness(self, starts: Iterable[Point] = ()) -> Point | None:
+    def witness(self, starts: Iterable[Point] = ()) -> Point | Solution | None:
         """A point where the claim is false, if a short search from `starts` finds one."""
         self._prover.tick()
         starts = list(starts)
@@ -80,6 +82,8 @@ class Decision:
             if self._is_algebraic() and self._ask_z3(_GLANCING_Z3_SECONDS):
                 return None
             self._report(self._search.hunt(0, map(_rational, starts)))
+            if self._example is None:
+                self._solve()
         except _Found as found:
             return found.args[0]
         return None
@@ -119,6 +123,32 @@ class Decision:
                 return self._proof(step)
         return undecided("No method applies")
 
+    def refutation(self, witness: Point | Solution) -> Outcome:
+        if isinstance(witness, Solution):
+            undefined = False
+            with suppress(OutOfTime):
+                outside = Node("not", Node("and", *self._needs))
+                undefined = Solver(self._region, outside, self._prover).confirms(witness)
+            return Outcome(
+                Verdict.REFUTED,
+                "a root enclosed in ball arithmetic",
+                f"The claim is {'undefined' if undefined else 'false'} at the witness. "
+                "A change of sign shows that each root exists.",
+                printed=witness.texts,
+                undefined=undefined,
+            )
+        tidy = {n: v if v.rational is not None else tidied(v) for n, v in witness.items()}
+        keep = witness is self._problem.hint or tidy == witness or not self._problem.fails_at(tidy)
+        return refuted(witness if keep else tidy)
+
+    def _solve(self, answer: Answer | None = None) -> None:
+        """Look for a witness among the solutions of equations, where no sample can be."""
+        found = Solver(self._region, self._failure, self._prover).find(answer)
+        if found and found.point is not None and self._problem.fails_at(found.point):
+            raise _Found(found.point)
+        if found:
+            raise _Found(found)
+
     def _follow(self, hint: Point) -> None:
         """Try a point that leaves out some variables, then simple points near it."""
         completed = {**(self._example or {}), **hint}
@@ -152,6 +182,8 @@ class Decision:
                 self._report(search.first([answer.model] * (answer.status == "sat")))
                 self._report(search.touching(base) if base else None)
                 self._report(search.hunt(effort))
+        if not effort:
+            self._solve()
 
     def _is_algebraic(self) -> bool:
         return not transcendentals(Node("and", self._problem.claim, *self._region.facts))
@@ -165,12 +197,15 @@ class Decision:
                 return answer.script
             if answer.status == "sat":
                 self._report(self._search.first([answer.model]))
+                self._solve(answer)
         return None
 
     def check_assumptions(self) -> None:
         problem = self._problem
         self._example = _example(problem.assumptions, problem.names, problem.integers)
         self._possible = self._example is not None or _has_point(self._region, self._prover)
+        if not (self._possible or self._region.is_empty):
+            self._possible = Solver(self._region, Node("and"), self._prover).find() is not None
         if self._possible:
             return
         if _is_impossible(self._region, self._prover):

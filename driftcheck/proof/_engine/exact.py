@@ -14,9 +14,9 @@ from flint import arb, fmpq, fmpz
 
 from driftcheck._precision import precision
 from driftcheck.errors import InputError
-from driftcheck.formula import Node
+from driftcheck.formula import FUNCTIONS, Node
 from driftcheck.proof._engine.algebra import Algebra, TooLarge
-from driftcheck.proof._engine.terms import ZERO, sub
+from driftcheck.proof._engine.terms import ZERO, is_modest, sub
 
 Point = Mapping[str, Node]  # each value is a formula without variables
 Value = Any  # a Fraction, or an Arb ball
@@ -27,7 +27,6 @@ _TESTS = {
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
     "==": operator.eq, "!=": operator.ne,
 }  # fmt: skip
-_AT_ZERO = {"exp": 1, "cosh": 1, "cos": 1, "erfc": 1, "sinh": 0, "tanh": 0, "sin": 0, "erf": 0}
 
 
 class Truth(Enum):
@@ -152,13 +151,19 @@ class _Evaluator:
                 return self._resolved(self._point[node.value])
             case (("if" | "min" | "max" | "abs"), _):
                 return self._resolved(self._branch(node))
-            case "^", (base, power) if not isinstance(self.value(power), Fraction):
+            case "^", (base, power) if self._is_by_logarithms(base, power):
                 if self.sign(base) < 0:  # it has no logarithm, and the exponent is whole
                     return Node("^", self._resolved(base), Node.number(self._floor(power)))
                 return Node(
                     "exp", Node("*", self._resolved(power), Node("log", self._resolved(base)))
                 )
         return Node(node.op, *map(self._resolved, node.args))
+
+    def _is_by_logarithms(self, base: Node, power: Node) -> bool:
+        exponent = self.value(power)
+        if not isinstance(exponent, Fraction):
+            return True
+        return exponent.denominator > 1 and not is_modest(exponent) and self.sign(base) > 0
 
     def value(self, node: Node) -> Value:
         if node not in self._values:
@@ -213,13 +218,20 @@ class _Evaluator:
                 return self._floor(inner)
             case "ceil":
                 return -self._floor(Node("neg", inner))
-            case "log":
-                if self.sign(inner) <= 0:
+        return self._function(node)
+
+    def _function(self, node: Node) -> Value:
+        function, inner = FUNCTIONS[node.op], node.args[0]
+        value = self.value(inner)
+        for side, end in zip((1, -1), function.domain, strict=True):
+            if math.isfinite(end):
+                inside = side * self.sign(sub(inner, int(end)))
+                if inside < 0 or not (inside or function.closed):
                     raise Undefined(node)
-                return Fraction(0) if values[0] == 1 else ball(values[0]).log()
-        if values[0] == 0:
-            return Fraction(_AT_ZERO[node.op])
-        return getattr(ball(values[0]), node.op)()
+                value = value if inside else Fraction(end)
+        if value == function.exact[0]:
+            return Fraction(function.exact[1])
+        return getattr(ball(value), node.op)()
 
     def _floor(self, node: Node) -> Fraction:
         value = self.value(node)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from driftcheck.formula import Node
+from driftcheck.formula import FUNCTIONS, Node
 from driftcheck.proof._engine.terms import standard
 
 Floats = NDArray[np.float64]
@@ -18,12 +18,6 @@ Mask = NDArray[np.bool_]
 Points = Mapping[str, Floats]
 
 _ROUNDING, _TINY = 2.0**-50, 1e-300
-_FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
-    "exp": np.exp, "log": np.log, "sqrt": np.sqrt, "abs": np.abs, "sinh": np.sinh,
-    "cosh": np.cosh, "tanh": np.tanh, "sin": np.sin, "cos": np.cos, "floor": np.floor,
-    "ceil": np.ceil, "sign": np.sign, "erf": np.vectorize(math.erf, otypes=[float]),
-    "erfc": np.vectorize(math.erfc, otypes=[float]),
-}  # fmt: skip
 
 
 class Estimates:
@@ -117,7 +111,7 @@ class Estimates:
                 value = a**b
                 spread = np.fmax(np.abs((a + da) ** b - value), np.abs((a - da) ** b - value))
                 return value, spread + np.abs(value * np.log(np.abs(a) + _TINY)) * db + _TINY
-        function = _FUNCTIONS[node.op]
+        function = FUNCTIONS[node.op].on_arrays
         value = function(a)
         spread = np.fmax(np.abs(function(a + da) - value), np.abs(function(a - da) - value))
         return value, spread + _TINY

@@ -8,12 +8,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from fractions import Fraction
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, reduce
 from typing import Any
 
 from flint import arb
 
-from driftcheck.formula import Node
+from driftcheck.formula import FUNCTIONS, Node, parse
 from driftcheck.proof._engine.exact import ball
 
 Interval = tuple[arb, arb]
@@ -22,12 +22,6 @@ Box = Mapping[str, tuple[End, End]]
 
 _INF, _ZERO, _ONE = arb(math.inf), arb(0), arb(1)
 _LINE = (-_INF, _INF)
-# Increasing functions: where the domain starts, and the values at the two ends of the domain.
-_INCREASING = {
-    "exp": (-_INF, _ZERO, _INF), "log": (_ZERO, -_INF, _INF), "sqrt": (_ZERO, _ZERO, _INF),
-    "sinh": (-_INF, -_INF, _INF), "tanh": (-_INF, -_ONE, _ONE), "erf": (-_INF, -_ONE, _ONE),
-    "floor": (-_INF, -_INF, _INF), "ceil": (-_INF, -_INF, _INF), "cosh": (_ZERO, _ONE, _INF),
-}  # fmt: skip
 
 
 def _down(value: arb) -> arb:
@@ -94,10 +88,20 @@ def _absolute(a: Interval) -> Interval:
     return negated(a) if a[1] <= 0 else (_ZERO, max(_up(-a[0]), a[1]))
 
 
-def _increasing(name: str, a: Interval) -> Interval:
-    start, least, most = _INCREASING[name]
-    low = max(least, _down(getattr(a[0], name)())) if a[0] > start else least
-    return low, min(most, _up(getattr(a[1], name)())) if a[1].is_finite() else most
+def _monotone(name: str, a: Interval) -> Interval:
+    """A function that is monotone on the part of `a` where it is defined."""
+    (least, most), (start, end) = _range(name), FUNCTIONS[name].domain
+    falls = FUNCTIONS[name].monotone < 0
+    inside = (a[0] > start, a[1] < end)
+    low, high = (getattr(x, name)() if ok else arb.nan() for x, ok in zip(a, inside, strict=True))
+    low, high = (high, low) if falls else (low, high)
+    return max(least, _down(low)), min(most, _up(high))
+
+
+@cache
+def _range(name: str) -> Interval:
+    low, high = (text and _constant(parse(text).tree)[0] for text in FUNCTIONS[name].range)
+    return low[0] if low else -_INF, high[1] if high else _INF
 
 
 def _power(a: Interval, exponent: Fraction) -> Interval:
@@ -113,7 +117,7 @@ def _power(a: Interval, exponent: Fraction) -> Interval:
 
 
 def _general_power(base: Interval, exponent: Interval) -> Interval:
-    size = _increasing("exp", times(exponent, _increasing("log", _absolute(base))))
+    size = _monotone("exp", times(exponent, _monotone("log", _absolute(base))))
     if base[0] > 0:
         return size
     high = max(size[1], _ONE)
@@ -208,17 +212,14 @@ class Enclosures:
             case "sin" | "cos":
                 return _wave(op, a)
             case "cosh":
-                return _increasing(op, _absolute(a))
-            case "erfc":
-                low = max(_ZERO, _down(a[1].erfc())) if a[1].is_finite() else _ZERO
-                return low, min(arb(2), _up(a[0].erfc())) if a[0].is_finite() else arb(2)
-            case "log" | "sqrt":
-                self.smooth &= a[0] > 0
+                return _monotone(op, _absolute(a))
             case "abs" | "sign" | "floor" | "ceil":
                 self.smooth = False
         if op == "sign":
             return arb((a[0] > 0) - (a[0] < 0)), arb((a[1] > 0) - (a[1] < 0))
-        return _absolute(a) if op == "abs" else _increasing(op, a)
+        start, end = FUNCTIONS[op].domain
+        self.smooth &= (math.isinf(start) or a[0] > start) and (math.isinf(end) or a[1] < end)
+        return _absolute(a) if op == "abs" else _monotone(op, a)
 
     def _choice(self, node: Node) -> Interval:
         if node.op != "if":

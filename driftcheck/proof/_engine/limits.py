@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
-from driftcheck.formula import Node
+from driftcheck.formula import FUNCTIONS, Node, parse
 from driftcheck.proof._engine.algebra import Algebra, TooLarge
 from driftcheck.proof._engine.region import Region
 from driftcheck.proof._engine.terms import (
@@ -31,7 +32,6 @@ _CONSTANT, _LOGARITHM, _LINEAR = (
 )
 _BELOW_ANY_POWER = (Fraction(0), Fraction(-100), Fraction(0))
 _MAX_DERIVATIVES = 5
-_AT_INFINITY = {"tanh": (-1, 1), "erf": (-1, 1), "erfc": (2, 0)}
 
 
 class _Leading(NamedTuple):
@@ -150,6 +150,8 @@ class _Expansion:
     def _function(self, node: Node, inner: _Leading) -> _Leading:
         if inner.scale <= _CONSTANT:
             value = inner.coefficient if inner.scale == _CONSTANT else ZERO
+            if not (FUNCTIONS[node.op].closed or self._region.defines(Node(node.op, value))):
+                raise _Unclear  # atanh has no limit at 1
             return _Leading(Node(node.op, value), _CONSTANT)
         line = linear(node.args[0], self._name)
         if node.op == "exp" and line and line[0].rational is not None:
@@ -159,6 +161,8 @@ class _Expansion:
             return _Leading(
                 ZERO, _BELOW_ANY_POWER if inner.scale[:2] > _CONSTANT[:2] else _CONSTANT
             )
-        if node.op not in _AT_INFINITY:
+        function = FUNCTIONS[node.op]
+        end = function.range[sign * function.monotone > 0]
+        if not function.monotone or end is None or not all(map(math.isinf, function.domain)):
             raise _Unclear
-        return _Leading(term(_AT_INFINITY[node.op][sign > 0]), _CONSTANT)
+        return _Leading(parse(end).tree, _CONSTANT)

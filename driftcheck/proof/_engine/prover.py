@@ -203,6 +203,7 @@ def _plans(goal: Goal) -> list[tuple[float, Iterator[Plan]]]:
         (smooth, 0.5, rewriting.combine_logarithms),
         (smooth, 0.5, rewriting.square),
         (smooth, 0.25, rewriting.take_logarithms),
+        (smooth, 0.5, waves.reduce_angles),
         (smooth, 0.5, cases.contrapose),
         (smooth, 1, calculus.use_derivatives),
         (smooth, 1, rewriting.drop_a_variable),

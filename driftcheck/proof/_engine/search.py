@@ -85,7 +85,7 @@ class Search:
                 forms = [along, derivative(along, name)] if is_plain(along) else [along]
                 factors = [f for form in forms for f, _ in without_signs().factor(form)[1]]
                 for factor in [*forms, *factors]:
-                    for root in [*roots(factor, name), *_quadratic_roots(factor, name)]:
+                    for root in [*roots(factor, name), *quadratic_roots(factor, name)]:
                         if self._accepted(point := {**base, name: root}):
                             return self._polished(point)
         return None
@@ -168,7 +168,7 @@ class Search:
         for index in unclear[-12 * (1 + effort) ** 2 :]:
             yield {name: Fraction(values[index]) for name, values in at.points.items()}
         best = np.argsort(margin)[0]
-        base = {name: _rounded(Fraction(v[best]), _TOLERANCES[4]) for name, v in at.points.items()}
+        base = {name: rounded(Fraction(v[best]), _TOLERANCES[4]) for name, v in at.points.items()}
         for digits in _FAR_DIGITS[:: 1 if effort or len(base) == 1 else 3]:
             far = Fraction(10**digits)
             for name, value in base.items():
@@ -187,7 +187,7 @@ class Search:
             exact = self._check(near, lambda value: value)
             for tolerance in _TOLERANCES if exact is not None else tolerances:
                 for floor in (1, 0):
-                    found = self._check(near, lambda x, t=tolerance, f=floor: _rounded(x, t, f))  # type: ignore[misc]
+                    found = self._check(near, lambda x, t=tolerance, f=floor: rounded(x, t, f))  # type: ignore[misc]
                     if found is not None:
                         return self._polished(found)
             if exact is not None:
@@ -222,7 +222,7 @@ class Search:
         return self._tried[key]
 
 
-def _quadratic_roots(tree: Node, name: str) -> list[Node]:
+def quadratic_roots(tree: Node, name: str) -> list[Node]:
     slope = is_plain(tree) and linear(derivative(tree, name), name)
     if not slope or slope[0] == ZERO:
         return []
@@ -244,9 +244,9 @@ def _simpler(value: Fraction) -> list[Fraction]:
         powers = [Fraction(10) ** (n if abs(value) > 1 else -n) for n in range(1, 7)]
         options |= {*(p if value > 0 else -p for p in powers), *(1 - p for p in powers if p < 1)}
     for tolerance in _TOLERANCES[:6]:
-        options.add(_rounded(value, tolerance))
+        options.add(rounded(value, tolerance))
         if _length(value) > 100:
-            options |= {_rounded(value * (1 + side * tolerance), tolerance / 2) for side in (1, -1)}
+            options |= {rounded(value * (1 + side * tolerance), tolerance / 2) for side in (1, -1)}
     return sorted(
         (o for o in options if _length(o) < _length(value)), key=lambda o: (_length(o), o)
     )
@@ -256,10 +256,10 @@ def _length(value: Fraction) -> int:
     return abs(value.numerator) + value.denominator
 
 
-def _rounded(value: Fraction, tolerance: Fraction, floor: int = 0) -> Fraction:
+def rounded(value: Fraction, tolerance: Fraction, floor: int = 0) -> Fraction:
     room = tolerance * max(abs(value), Fraction(floor))
     if 1e-2 < abs(value) < 10 or floor:
         return (
-            simplest(value - room, value + room) if abs(value) < 10 else _rounded(value, tolerance)
+            simplest(value - room, value + room) if abs(value) < 10 else rounded(value, tolerance)
         )
     return roundest(value - room, value + room)

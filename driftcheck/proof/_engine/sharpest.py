@@ -8,19 +8,20 @@ that has none.
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
 from driftcheck.findings import Verdict
 from driftcheck.formula import Node, domain
 from driftcheck.proof._engine.decide import Contradiction, Decision
-from driftcheck.proof._engine.exact import Truth, truth
-from driftcheck.proof._engine.problem import Outcome, Problem, Threshold, refuted
+from driftcheck.proof._engine.exact import Point, Truth, truth
+from driftcheck.proof._engine.problem import Outcome, Problem, Threshold
 from driftcheck.proof._engine.prover import OutOfTime
 from driftcheck.proof._engine.sampling import roundest, simplest
+from driftcheck.proof._engine.solutions import Solution
 
-Witness = Mapping[str, Any]
+Witness = Any  # a point, a solution of equations, or whatever else the trials make
 
 _MAX_LEAPS = 5
 _RELATIVE_WIDTH, _ABSOLUTE_WIDTH = Fraction(4, 10**7), Fraction(1, 10**30)
@@ -44,14 +45,16 @@ class Trials:
         needs = [need for need in domain(problem.claim) if not need.names]
         if truth(Node("and", *needs), {}) is not Truth.TRUE:
             raise Contradiction
-        return Decision(problem, deadline).witness(starts)
+        return Decision(problem, deadline).witness(_points(starts))
 
     def deepest(
         self, value: Fraction, starts: Sequence[Witness], deadline: float
     ) -> Witness | None:
-        return Decision(self.problem.fixing(self.name, value), deadline).deepest(starts)
+        return Decision(self.problem.fixing(self.name, value), deadline).deepest(_points(starts))
 
     def still_fails(self, value: Fraction, witness: Witness) -> bool:
+        if isinstance(witness, Solution):
+            return False
         return self.problem.fails_at({**witness, self.name: Node.number(value)}) is Truth.FALSE
 
     def settle(self, value: Fraction, deadline: float) -> tuple[Outcome, Witness | None]:
@@ -60,7 +63,12 @@ class Trials:
 
     def refutation(self, value: Fraction, witness: Witness, deadline: float) -> Outcome:
         decision = Decision(self.problem.fixing(self.name, value), deadline)
-        return refuted(decision.simplified(witness))
+        is_point = not isinstance(witness, Solution)
+        return decision.refutation(decision.simplified(witness) if is_point else witness)
+
+
+def _points(witnesses: Sequence[Witness]) -> list[Point]:
+    return [each for each in witnesses if not isinstance(each, Solution)]
 
 
 def find_threshold(trials: Trials, start: Fraction | None, seconds: float) -> Threshold:

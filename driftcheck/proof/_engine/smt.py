@@ -17,7 +17,7 @@ from functools import cache, reduce
 
 import z3
 
-from driftcheck.formula import Formula, Node
+from driftcheck.formula import Formula, Node, domain
 from driftcheck.proof._engine.terms import (
     HALF,
     ROUNDING,
@@ -28,11 +28,13 @@ from driftcheck.proof._engine.terms import (
     power,
     sub,
     term,
+    variable,
 )  # fmt: skip
 
 _MAX_MEGABYTES = 2000
 _MAX_PAIRED = 5
-_INCREASING = ("exp", "log", "sinh", "tanh", "erf")
+# Strictly increasing where they are defined.
+_INCREASING = ("exp", "log", "sinh", "tanh", "erf", "atan", "asin", "asinh", "acosh", "atanh")
 
 Quotient = tuple[str, str]
 _records: list[dict[str, None]] = []
@@ -40,11 +42,15 @@ _records: list[dict[str, None]] = []
 
 @dataclass(frozen=True)
 class Answer:
-    """`status` is "unsat", "sat" or "unknown". An irrational value in `model` is rounded."""
+    """`status` is "unsat", "sat" or "unknown". An irrational value in `model` is rounded.
+
+    `polynomials` has, for each such value, one that is zero there.
+    """
 
     status: str
     script: str
     model: dict[str, Fraction]
+    polynomials: tuple[Node, ...] = ()
 
 
 def solve(script: Script, seconds: float, shuffle: int = 0) -> Answer:
@@ -60,12 +66,16 @@ def solve(script: Script, seconds: float, shuffle: int = 0) -> Answer:
         status = "unknown"
     for record in _records if status == "unsat" else ():
         record[script.text] = None
-    model = {}
+    model, polynomials = {}, []
     if status == "sat":
         found = solver.model()
         values = {str(declared): found[declared] for declared in found.decls()}
         model = {name: _fraction(values.get(symbol)) for name, symbol in script.symbols.items()}
-    return Answer(status, script.text, model)
+        for name, symbol in script.symbols.items():
+            if symbol in values and z3.is_algebraic_value(values[symbol]):
+                terms = enumerate(map(_fraction, values[symbol].poly()))
+                polynomials.append(add(*(mul(c, power(variable(name), n)) for n, c in terms)))
+    return Answer(status, script.text, model, tuple(polynomials))
 
 
 @contextmanager
@@ -243,12 +253,16 @@ class Script:
             self._assert(fact, node.args)
         for other in earlier[:_MAX_PAIRED] if node.op in _INCREASING else ():
             args = node.args[0], other.args[0]
-            inside = Node("and", *(compare(arg, ">") for arg in args if node.op == "log"))
+            inside = Node("and", *(need for arg in args for need in _domain(node.op, arg)))
             self._assert(_implies(inside, _same_sign(sub(*args), sub(node, other))), args)
         if node.op == "cos":
             sine = Node("sin", *node.args)
             self._assert(compare(add(power(node, 2), power(sine, 2)), "==", 1), node.args)
         return symbol, "1.0"
+
+
+def _domain(function: str, argument: Node) -> list[Node]:
+    return [need.substitute({"u": argument}) for need in domain(Node(function, variable("u")))]
 
 
 def _facts(node: Node) -> list[Node]:
@@ -282,6 +296,13 @@ def _facts(node: Node) -> list[Node]:
             return [_same_sign(u, sub(1, node)), compare(node, ">"), compare(node, "<", 2)]
         case "sin":
             return [compare(power(node, 2), "<=", 1), _same_sign(u, sub(u, node))]
+        case "atan" | "asinh":
+            return [_same_sign(u, node), _same_sign(u, sub(u, node))]
+        case "asin" | "atanh":
+            return [_implies(Node("and", *_domain(node.op, u)), _same_sign(u, sub(node, u)))]
+        case "acos" | "acosh":
+            gap = sub(1, u) if node.op == "acos" else sub(u, 1)
+            return [_implies(Node("and", *_domain(node.op, u)), _same_sign(gap, node))]
         case "^":
             return [_implies(compare(u, op), compare(node, op)) for op in (">", ">=")]
     return []

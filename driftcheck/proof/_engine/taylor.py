@@ -127,6 +127,10 @@ def _series(node: Node, args: list[arb_series]) -> arb_series:
             up, down = args[0].exp(), (-args[0]).exp()
             top = up + down if node.op == "cosh" else up - down
             return top / (up + down if node.op == "tanh" else 2)
+        case "asinh" | "acosh":
+            return (args[0] + (args[0] * args[0] + (1 if node.op == "asinh" else -1)).sqrt()).log()
+        case "atanh":
+            return ((1 + args[0]).log() - (1 - args[0]).log()) / 2
     return getattr(args[0], node.op)()
 
 

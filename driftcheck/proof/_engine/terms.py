@@ -5,11 +5,12 @@ Every term made here has the value of the one it came from wherever that one is 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import lru_cache
 
-from driftcheck.formula import Node, domain
+from driftcheck.formula import FUNCTIONS, Node, domain, parse
 
 ZERO, ONE = Node.number(0), Node.number(1)
 HALF = Fraction(1, 2)
@@ -17,6 +18,11 @@ ARITHMETIC = frozenset(["number", "name", "+", "*", "/", "neg"])
 LOGIC = frozenset(["<", "<=", ">", ">=", "==", "!=", "and", "or", "not"])
 PIECEWISE = frozenset(["abs", "min", "max", "sign", "if"])
 ROUNDING = frozenset(["floor", "ceil"])
+# Each inverse function, and what undoes it.
+INVERSES = {
+    "atan": "tan(x)", "asin": "sin(x)", "acos": "cos(x)", "asinh": "sinh(x)", "acosh": "cosh(x)",
+    "atanh": "tanh(x)",
+}  # fmt: skip
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 _MAX_POWER, _MAX_ROOT = 64, 12
 
@@ -185,25 +191,25 @@ def _outer_derivative(node: Node) -> Node:
         if exponent < 0:
             return div(mul(exponent, node), inner)
         return mul(exponent, power(inner, exponent - 1))
-    match node.op:
-        case "exp":
-            return node
-        case "sinh" | "cosh" | "sin":
-            return Node({"sinh": "cosh", "cosh": "sinh", "sin": "cos"}[node.op], inner)
-        case "cos":
-            return neg(Node("sin", inner))
-        case "tanh":
-            return sub(1, power(node, 2))
-        case "erf" | "erfc":
-            bell = div(exp(neg(power(inner, 2))), power(Node("pi"), HALF))
-            return mul(2 if node.op == "erf" else -2, bell)
-    raise ValueError(f"{node.op} has no derivative")
+    if node.op not in FUNCTIONS or not (text := FUNCTIONS[node.op].derivative):
+        raise ValueError(f"{node.op} has no derivative")
+    return _parsed(text).substitute({"x": inner})
+
+
+@lru_cache(maxsize=64)
+def _parsed(text: str) -> Node:
+    return parse(text).tree
 
 
 def smooth_where(tree: Node, name: str) -> list[Node]:
     """Conditions under which a plain term is defined, and smooth in one variable."""
     roots = [p for p in tree.walk() if name in p.names and (fixed_exponent(p) or 1) % 1]
-    return [*domain(tree), *(compare(root.args[0], ">") for root in roots)]
+    inside = [compare(root.args[0], ">") for root in roots]
+    for part in tree.walk():
+        if part.op in INVERSES and name in part.names:  # some are steep at the ends of the domain
+            ends = zip((">", "<"), FUNCTIONS[part.op].domain, strict=True)
+            inside += [compare(part.args[0], op, int(e)) for op, e in ends if math.isfinite(e)]
+    return [*domain(tree), *inside]
 
 
 def has_cases(node: Node) -> bool:
@@ -281,6 +287,12 @@ def _undo(node: Node, moving: Node, fixed: list[Node], target: Node) -> list[Nod
             return [log(target)]
         case "log":
             return [exp(target)]
+        case op if op in INVERSES:
+            return [_parsed(INVERSES[op]).substitute({"x": target})]
+        case "sinh" | "tanh":
+            return [Node(f"a{node.op}", target)]
+        case "cosh":
+            return [Node("acosh", target), neg(Node("acosh", target))]
         case "sin" | "cos" if target.rational in (-1, 0, 1):
             values = (0, 1, 0, -1) if node.op == "sin" else (1, 0, -1, 0)
             turns = [n for n in (0, 1, -1, 2, -2, 3, 4) if values[n % 4] == target.rational]

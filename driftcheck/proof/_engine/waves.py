@@ -1,9 +1,9 @@
-"""Identities of sin and cos, by the addition formulas and exact algebra."""
+"""Identities and inequalities of sin and cos, by the addition formulas and exact algebra."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 
 from driftcheck.formula import Node
@@ -15,6 +15,7 @@ from driftcheck.proof._engine.terms import (
     ONE,
     ZERO,
     add,
+    compare,
     div,
     exponent_of,
     mul,
@@ -40,8 +41,31 @@ def expand_angles(goal: Goal) -> Iterator[Plan]:
         yield Plan("algebra", "the two sides are identical, by the addition formulas", [], 0)
 
 
+def reduce_angles(goal: Goal) -> Iterator[Plan]:
+    """Write each sin and cos in those of the simplest angles, which z3 knows to lie on a circle."""
+    if len({wave.args[0] for wave in _waves(goal.left)}) < 2:
+        return
+    expanded = _expanded(goal.left, lambda _, angle: (Node("cos", angle), Node("sin", angle)))
+    angles = [{wave.args[0] for wave in _waves(tree)} for tree in (expanded, goal.left)]
+    if len(angles[0]) < len(angles[1]):
+        wanted = Goal(goal.region, compare(expanded, goal.condition.op))
+        yield Plan("algebra", "use the addition formulas", [wanted], 0.5)
+
+
 def vanishes(tree: Node) -> bool:
     """True only if the term is zero wherever it is defined. May raise `TooLarge`."""
+
+    def unknown(index: int, _: Node) -> Turn:
+        # The algebra knows of this root only its square, so it stands for a sine of either
+        # sign. No formula can hold this name, so the root is never one that the user wrote.
+        cosine = variable(f"?{index}")
+        return cosine, power(sub(1, power(cosine, 2)), HALF)
+
+    return _expanded(tree, unknown) == ZERO
+
+
+def _expanded(tree: Node, turn_of: Callable[[int, Node], Turn]) -> Node:
+    """The term in the cosines and sines of some angles, of which its own are whole multiples."""
     algebra = without_signs()
     angles = {wave: algebra.summands(wave.args[0]) for wave in _waves(tree)}
     multiples = defaultdict(list)
@@ -52,10 +76,8 @@ def vanishes(tree: Node) -> bool:
         if rest.op == "pi" and all((12 * number).denominator == 1 for number in numbers):
             units[rest] = Fraction(1, 12), _TWELFTH_OF_PI
         else:
-            # The algebra knows of this root only its square, so it stands for a sine of either
-            # sign. No formula can hold this name, so the root is never one that the user wrote.
-            cosine = variable(f"?{index}")
-            units[rest] = common_unit(numbers), (cosine, power(sub(1, power(cosine, 2)), HALF))
+            unit = common_unit(numbers)
+            units[rest] = unit, turn_of(index, mul(unit, rest))
     values = {}
     for wave, parts in angles.items():
         turn = ONE, ZERO
@@ -68,7 +90,7 @@ def vanishes(tree: Node) -> bool:
             for _ in range(abs(count)):
                 turn = _sum(algebra, turn, (cosine, sine if count > 0 else neg(sine)))
         values[wave] = turn[wave.op == "sin"]
-    return algebra.simplify(_replaced(tree, values)) == ZERO
+    return algebra.simplify(_replaced(tree, values))
 
 
 def _sum(algebra: Algebra, a: Turn, b: Turn) -> Turn:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from driftcheck.findings import Finding, Verdict
@@ -30,7 +30,7 @@ _NAMED_IN_CONCLUSION = 6
 def build(result: ProofResult) -> Document:
     links = {link for each in result.findings for link in each.details.get("links", ())}
     claims = [each for each in result.findings if each.id not in links]
-    scripts = _script_names(result.smtlib)
+    scripts = {name: f"smtlib/{stem}.smt2" for name, stem in _file_names(result.smtlib).items()}
     from_file = "files" in result.inputs
     sections = list(_overview(result, claims, links) if from_file else _single(result))
     notes = [f"{each.id}: {note}" for each in claims for note in each.details.get("notes", ())]
@@ -46,7 +46,14 @@ def build(result: ProofResult) -> Document:
         title=result.title or ("Claims, decided" if from_file else "A claim, decided"),
         conclusion=list(_tally(claims) if from_file else _answer(claims[0])),
         sections=sections,
-        attachments={scripts[name]: script for name, script in result.smtlib.items()},
+        attachments={
+            **{scripts[name]: script for name, script in result.smtlib.items()},
+            **{
+                f"unsat/{stem}--{number}.smt2": script
+                for name, stem in _file_names(result.unsat).items()
+                for number, script in enumerate(result.unsat[name], 1)
+            },
+        },
     )
 
 
@@ -165,11 +172,11 @@ def _point(values: Mapping[str, str]) -> str:
     return ", ".join(f"{name} = {value}" for name, value in values.items())
 
 
-def _script_names(scripts: Mapping[str, str]) -> dict[str, str]:
+def _file_names(scripts: Iterable[str]) -> dict[str, str]:
     """A file name for each id, safe on any system and distinct whatever the letter case."""
     names, seen = {}, Counter[str]()
     for identifier in scripts:
         stem = re.sub(r"[^a-z0-9_]+", "-", identifier.lower()).strip("-")[:80] or "claim"
         seen[stem] += 1
-        names[identifier] = f"smtlib/{stem}{f'.{seen[stem]}' * (seen[stem] > 1)}.smt2"
+        names[identifier] = stem + f".{seen[stem]}" * (seen[stem] > 1)
     return names
