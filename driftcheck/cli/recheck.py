@@ -1,13 +1,23 @@
 from __future__ import annotations
 
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from driftcheck.cli._shared import Json, Out, run
 from driftcheck.errors import InputError
 from driftcheck.findings import Result
+
+# For each kind of file, the package and the function that check it. Only that one is imported.
+_RECHECKS = {
+    "prove": ("proof", "recheck"),
+    "verify": ("sgdexp", "recheck_verification"),
+    "tune": ("sgdexp", "recheck_certificate"),
+    "driftcheck-certificate": ("sgdexp", "recheck_certificate"),
+}
 
 
 def command(
@@ -17,6 +27,12 @@ def command(
             metavar="FILE", help="The JSON of prove, verify or tune, its folder, or a certificate."
         ),
     ],
+    second_solver: Annotated[
+        bool,
+        Option(
+            "--second-solver", help="Have cvc5 confirm each answer of z3 that a proof rests on."
+        ),
+    ] = False,
     as_json: Json = False,
     out: Out = None,
 ) -> None:
@@ -28,28 +44,29 @@ def command(
     Examples:
       driftcheck prove "exp(x) >= 1 + x" --out proof
       driftcheck recheck proof/report.json
+      driftcheck recheck proof --second-solver
       driftcheck recheck tuned/certificate.json
     """
-    run(lambda: _recheck(saved), as_json=as_json, out=out)
+    run(lambda: _recheck(saved, second_solver), as_json=as_json, out=out)
 
 
-def _recheck(saved: Path) -> Result:
-    from driftcheck import proof, sgdexp
+def _recheck(saved: Path, second_solver: bool) -> Result:
+    from driftcheck import proof
     from driftcheck._files import read_json
 
     path = saved / "report.json" if saved.is_dir() else saved
     data = read_json(path)
     kind = data.get("command", data.get("format"))
+    if not isinstance(kind, str) or kind not in _RECHECKS:
+        found = f"a result of {kind!r}" if "command" in data else "not a driftcheck result"
+        raise InputError(
+            f"{path} is {found}. recheck takes the JSON of prove, verify or tune, or a certificate."
+        )
+    package, function = _RECHECKS[kind]
+    again = partial(getattr(import_module(f"driftcheck.{package}"), function), data)
     try:
-        if kind == "prove":
-            return proof.recheck(data)
-        if kind == "verify":
-            return sgdexp.recheck_verification(data)
-        if kind in ("tune", "driftcheck-certificate"):
-            return sgdexp.recheck_certificate(data)
+        if not second_solver:
+            return again()
+        return again(second_solver=True) if kind == "prove" else proof.with_second_solver(again)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    found = f"a result of {kind!r}" if "command" in data else "not a driftcheck result"
-    raise InputError(
-        f"{path} is {found}. recheck takes the JSON of prove, verify or tune, or a certificate."
-    )

@@ -23,4 +23,5 @@ def build(result: Result) -> Document:
         for title, findings, shown in (("Not passed", failed, True), ("Passed", passed, brief))
         if findings
     ]
-    return Document("A saved result, checked again", [conclusion], sections)
+    second = [each.reason or "" for each in result.findings if each.id == "second-solver"]
+    return Document("A saved result, checked again", [conclusion, *second], sections)
