@@ -51,9 +51,15 @@ def match_column(
     return None
 
 
-def unknown_column(name: str, columns: Sequence[str], source: str) -> InputError:
-    listed = ", ".join(map(repr, columns[:_LISTED_COLUMNS]))
-    more = f" and {len(columns) - _LISTED_COLUMNS:,} more" * (len(columns) > _LISTED_COLUMNS)
-    hint = suggestion(name, columns[: 100 * _LISTED_COLUMNS])
-    hint = f" {hint}" if hint.endswith("?") else ""
-    return InputError(f"{source} has no column {name!r}.{hint} Its columns: {listed}{more}.")
+def unknown_column(names: Sequence[str], columns: Sequence[str], source: str) -> InputError:
+    hint = suggestion(names[0], columns[: 100 * _LISTED_COLUMNS])
+    hint = f" {hint}" if hint.endswith("?") and len(names) == 1 else ""
+    return InputError(
+        f"{source} has no column{'s' * (len(names) > 1)} {_listed(names)}.{hint} "
+        f"Its columns: {_listed(columns)}."
+    )
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _LISTED_COLUMNS:,} more" * (len(names) > _LISTED_COLUMNS)
+    return ", ".join(map(repr, names[:_LISTED_COLUMNS])) + more

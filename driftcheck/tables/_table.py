@@ -174,7 +174,7 @@ class Table:
         if index is None and name.isdecimal() and len(name) < 9:
             index = int(name) - 1 if 1 <= int(name) <= len(self.columns) else None
         if index is None:
-            raise unknown_column(name, self.columns, self.name)
+            raise unknown_column([name], self.columns, self.name)
         return index
 
     def is_named(self, column: int) -> bool:

@@ -45,7 +45,7 @@ class NumericTable:
         names = self.columns + self.text_columns
         index = match_column(name, names, names, self.name)
         if index is None:
-            raise unknown_column(name, names, self.name)
+            raise unknown_column([name], names, self.name)
         if index >= len(self.columns):
             raise InputError(f"column {names[index]!r} of {self.name} holds text, not numbers")
         return self.values[:, index]

@@ -143,7 +143,7 @@ def test_a_damaged_model_is_refused(cli, frame, change, message):
         ("a,c,b\n1,,2\n,3,4\n", ["--target", "b"], "--missing median"),
         ("a,b\n1,2\n", ["--target", "b", "--lam", "0.5"], "lam must be"),
         ("a,b\n1,2\n", ["--target", "b", "--save", "bad.csv"], "is not a driftcheck model"),
-        ("a,y\n1,2\n", ["--resume", VERSION_1], "no column 'b'"),
+        ("a,y\n1,2\n", ["--resume", VERSION_1], "no columns 'b', 'c'"),
         ("a,y\n1,2\n", ["--resume", VERSION_1, "--model", "relu"], "model cannot be set"),
     ],
 )

@@ -130,7 +130,7 @@ def test_relu_settles_when_its_active_rows_fill_a_thin_slab():
 @pytest.mark.parametrize("options", [{"G": 1e-4, "lam": 1.01}, {"lam": 2}])
 def test_a_step_that_dies_early_is_warned_of(corrupted, method, options):
     X, y, truth = corrupted(5000)
-    with pytest.warns(FitWarning, match="step died.*lam closer to 1"):
+    with pytest.warns(FitWarning, match="step size decayed.*lam closer to 1"):
         fitted(method, X, y, **options)
     assert_allclose(fitted(method, X, y, lam=1.005).coef_, truth, atol=1e-6)
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from driftcheck._parallel import stream as random_stream
 from driftcheck._progress import announce
 from driftcheck.sgdexp._regression import diagnostics
+from driftcheck.sgdexp._regression.leverage import Coefficients, Leverage, leverage
 from driftcheck.sgdexp._regression.refining import at_full_weight, on_active_rows
 from driftcheck.sgdexp._regression.rows import Rows
 from driftcheck.sgdexp._regression.settings import Settings
@@ -21,11 +22,12 @@ _EXAMINED_ROWS = 5000
 
 @dataclass(frozen=True)
 class BatchFit:
-    """`stream` holds the result, ready for more rows."""
+    """`stream` holds the result, ready for more rows. `refit` is without leverage outliers."""
 
     stream: Stream
     runs: list[Run]
     steps: int
+    refit: Coefficients | None = None
 
 
 @np.errstate(all="ignore")
@@ -35,17 +37,20 @@ def fit_rows(rows: Rows, settings: Settings) -> BatchFit:
     warnings = diagnostics.too_few_rows(rows.count, whitening)
     if settings.automatic and settings.budget is None:
         solution = solve(problem)
-        if problem.has_far_rows():
+        if problem.far_share():
             problem, solution, safe = at_full_weight(problem, solution, settings)
             warnings |= {} if safe else {"leverage": diagnostics.WEIGHTED_DOWN}
         if settings.relu and settings.precondition and not solution.settled:
             solution = on_active_rows(problem, solution, settings)
         whitening, steps = problem.whitening, problem.steps
         warnings |= {} if solution.settled else {"step-died": diagnostics.UNSETTLED}
+        if solution.settled and not settings.precondition:
+            warnings |= diagnostics.stopped_short(problem, solution.best.x, settings)
+            solution = replace(solution, settled="step-died" not in warnings)
     else:
         run = solve_as_given(problem, settings)
         steps = problem.steps
-        warnings |= diagnostics.stopped_short(problem, run.x)
+        warnings |= diagnostics.stopped_short(problem, run.x, settings)
         solution = Solution(run, [run], "step-died" not in warnings)
 
     best = solution.best
@@ -57,8 +62,10 @@ def fit_rows(rows: Rows, settings: Settings) -> BatchFit:
     iterate.first_step = best.first_step
 
     X, y = rows.sample(max(_EXAMINED_ROWS, settings.warmup))
+    bent = Leverage({})
     if solution.settled and "leverage" not in warnings:
-        warnings |= diagnostics.leverage(X, y, whitening, best.x, settings)
+        bent = leverage(X, y, whitening, best.x, settings)
+        warnings |= bent.warnings
     if settings.relu:
         warnings |= diagnostics.inactive(X, y, *iterate.coefficients())
     if settings.schedule is not None:
@@ -73,7 +80,7 @@ def fit_rows(rows: Rows, settings: Settings) -> BatchFit:
     iterate.far_share = whitening.far_share(X)
     stream = Stream.after_fit(settings, iterate, rows)
     stream.warnings = warnings
-    return BatchFit(stream, solution.runs, steps)
+    return BatchFit(stream, solution.runs, steps, bent.refit)
 
 
 @np.errstate(all="ignore")
@@ -100,7 +107,7 @@ def continue_with(rows: Rows, stream: Stream) -> BatchFit:
             stream = stream.extended(X[part], y[part])
             record()
             announce("Fitting", stream.rows_seen - seen, rows.count)
-    end = stream.current()
+    end, bent = stream.current(), Leverage({})
     if stream.restarts:
         stream.warnings["restarted"] = diagnostics.RESTARTED
     else:
@@ -108,6 +115,7 @@ def continue_with(rows: Rows, stream: Stream) -> BatchFit:
             Rows.whole(*sample), settings.whiten(Rows.whole(*sample)), settings.relu, rng
         )
         x = problem.whitening.iterate(*end.coefficients())
-        stream.warnings |= diagnostics.disagreement(problem, x)
-        stream.warnings |= diagnostics.leverage(*sample, end.whitening, end.x, settings)
-    return BatchFit(stream, [run], rows.count)
+        stream.warnings |= diagnostics.disagreement(problem, x, settings)
+        bent = leverage(*sample, end.whitening, end.x, settings)
+        stream.warnings |= bent.warnings
+    return BatchFit(stream, [run], rows.count, bent.refit)

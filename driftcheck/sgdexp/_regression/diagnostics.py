@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,15 +22,17 @@ from driftcheck.sgdexp._regression.whitening import (
 )
 
 MAD_TO_SD = 1.4826
-_PROBE_EFFORT = 2e7
-_MAX_SCREENED_COLUMNS = 300
+PROBE_EFFORT = 2e7
+_NAMED_COLUMNS = 8
 _REMEDY = (
     "Use a larger G or budget, or a lam closer to 1; or leave all three out, so that they are "
     "chosen from the data."
 )
+_PRECONDITION = "Turn preconditioning on: without it, columns far from 0 or of unlike size stall."
 UNSETTLED = (
-    "The step died before the fit settled: every new start still lowered the loss. Look for "
-    "columns or responses with extreme values, and transform them; keep preconditioning on."
+    "The step size decayed before the fit converged: every new start still lowered the loss. "
+    "Look for columns or responses with extreme values, and transform them; keep preconditioning "
+    "on."
 )
 RESTARTED = (
     "The new rows lie outside the range of the saved model, so the fit started again from them "
@@ -72,33 +74,45 @@ def too_few_rows(count: int, whitening: Whitening) -> dict[str, str]:
     }
 
 
-def improvement(problem: Problem, x: np.ndarray, allowance: float = 0.1) -> float:
+def improvement(problem: Problem, x: np.ndarray, settings: Settings, allowance: float) -> float:
     """By how much a new start from `x` lowers the mean |residual|; 0 if only slightly.
 
     Slightly is less than `allowance` median residuals, or a trifle beside the responses.
     """
-    better = solve(problem, x, _PROBE_EFFORT).best.x
-    return _clear_gain(problem, x, better, allowance)
+    if settings.precondition or len(x) > MAX_WHITENED_COLUMNS:
+        return clear_gain(problem, x, solve(problem, x, PROBE_EFFORT).best.x, allowance)
+    # On rows that are not whitened, a new start would stall just where the first one did.
+    whitening = replace(settings, precondition=True).whiten(problem.rows)
+    whitened = Problem(
+        problem.rows, whitening, settings.relu, random_stream(settings.seed, "probe")
+    )
+    start = whitening.iterate(*problem.whitening.coefficients(x))
+    better = whitening.coefficients(solve(whitened, start, PROBE_EFFORT).best.x)
+    return clear_gain(problem, x, problem.whitening.iterate(*better), allowance)
 
 
-def _clear_gain(problem: Problem, old: np.ndarray, new: np.ndarray, allowance: float) -> float:
+def clear_gain(problem: Problem, old: np.ndarray, new: np.ndarray, allowance: float) -> float:
     gain = problem.compare(old, new)[0]
     trifle = 1e-5 * problem.scale + 1e-14 * abs(problem.whitening.offset)
     return gain if gain > allowance * problem.residual_sizes(new)[1] + trifle else 0.0
 
 
-def stopped_short(problem: Problem, x: np.ndarray) -> dict[str, str]:
-    if not (gain := improvement(problem, x)):
+def stopped_short(problem: Problem, x: np.ndarray, settings: Settings) -> dict[str, str]:
+    """A fit that chose its own schedule is held to the optimum; one run, to the noise in it."""
+    own = settings.automatic and settings.budget is None
+    noise = min(0.1, 0.02 + 3 * problem.whitening.dimension / problem.rows.count)
+    if not (gain := improvement(problem, x, settings, 1e-3 if own else noise)):
         return {}
+    remedy = f"{_REMEDY} " * (not own) + _PRECONDITION * (not settings.precondition)
     return {
-        "step-died": "The step died before the fit settled: a new start lowers the mean absolute "
-        f"residual by {gain:.3g}. {_REMEDY}"
+        "step-died": "The step size decayed before the fit converged: a new start lowers the "
+        f"mean absolute residual by {gain:.3g}. {remedy.strip()}"
     }
 
 
-def disagreement(problem: Problem, x: np.ndarray) -> dict[str, str]:
+def disagreement(problem: Problem, x: np.ndarray, settings: Settings) -> dict[str, str]:
     """Whether the rows that a saved model went on with follow another law."""
-    if not improvement(problem, x, _chance(problem.whitening, problem.rows.count)):
+    if not improvement(problem, x, settings, chance(problem.whitening, problem.rows.count)):
         return {}
     return {
         "disagreement": "The new rows are fitted clearly better by themselves than by the "
@@ -107,9 +121,22 @@ def disagreement(problem: Problem, x: np.ndarray) -> dict[str, str]:
     }
 
 
-def _chance(whitening: Whitening, count: int) -> float:
+def chance(whitening: Whitening, count: int) -> float:
     """The gain, in median residuals, that fitting the noise of `count` rows can explain."""
     return 0.1 + 3 * whitening.dimension / count
+
+
+def unfitted(columns: Sequence[int], names: Sequence[str]) -> dict[str, str]:
+    """Of columns that have varied in a stream, in a way that its whitening has no place for."""
+    listed = ", ".join(repr(names[j]) if names else str(j) for j in columns[:_NAMED_COLUMNS])
+    listed += f" and {len(columns) - _NAMED_COLUMNS:,} more" * (len(columns) > _NAMED_COLUMNS)
+    message = (
+        f"Not fitted: column{'s' * (len(columns) > 1)} {listed}{'' if names else ' (from 0)'}. "
+        "Such a column was constant, or a combination of others, in the rows that the fit started "
+        "from, and has varied since, so its coefficient may be wrong. Fit all rows together, or "
+        "raise warmup until it holds several rows in which the column varies."
+    )
+    return {f"unfitted {list(columns)}": message} if columns else {}
 
 
 def inactive(X: np.ndarray, y: np.ndarray, coef: np.ndarray, intercept: float) -> dict[str, str]:
@@ -138,8 +165,8 @@ def died(
     if not _residuals_lean(X, y, whitening, x, settings.relu, reach):
         return {}
     return {
-        "step-died": "The step died before the fit settled: the residuals still lean one way, "
-        f"and the steps to come are too small to correct them. {_REMEDY}"
+        "step-died": "The step size decayed before the fit converged: the residuals still lean "
+        f"one way, and the steps to come are too small to correct them. {_REMEDY}"
     }
 
 
@@ -151,12 +178,14 @@ def lagging(
         return {}
     rng = random_stream(settings.seed, "lagging")
     problem = Problem(Rows.whole(X, y), whitening, settings.relu, rng)
-    if improvement(problem, x, _chance(whitening, len(y))) <= 0.01 * problem.scale:
+    if improvement(problem, x, settings, chance(whitening, len(y))) <= 0.01 * problem.scale:
         return {}
     return {
-        "lagging": "The fit has not settled: a sample of the rows so far can be fitted clearly "
+        "lagging": "The fit has not converged: a sample of the rows so far can be fitted clearly "
         "better. One pass needs the rows in random order, so shuffle them if they are sorted or "
         "drift; otherwise give more rows, or use fit."
+        + f" {_PRECONDITION}"
+        * (not settings.precondition)
     }
 
 
@@ -180,66 +209,6 @@ def _residuals_lean(
     gram = gram / spread / spread[:, None] + 1e-10 * np.eye(len(x))
     score = (pull / spread) @ np.linalg.solve(gram, pull / spread)
     return bool(score > chdtri(whitening.dimension, 1e-4) + 0.005 * len(signs))
-
-
-def leverage(
-    X: np.ndarray,
-    y: np.ndarray,
-    whitening: Whitening,
-    x: np.ndarray,
-    settings: Settings,
-) -> dict[str, str]:
-    """Whether rows with outlying features bend the fit away from the others.
-
-    Such rows are common and mostly harmless, so the test is whether leaving them out matters.
-    """
-    far = outlying_rows(X, correlated=bool(len(whitening.matrix)))
-    count = int(np.sum(~far))
-    if not far.any() or count < 3 * whitening.dimension:
-        return {}
-    rows = Rows.whole(X[~far], y[~far])
-    inner = replace(settings, precondition=True, covariance=None).whiten(rows)
-    problem = Problem(rows, inner, settings.relu, random_stream(settings.seed, "leverage"))
-    current = inner.iterate(*whitening.coefficients(x))
-    refit = solve(problem, current, _PROBE_EFFORT).best.x
-    if not _clear_gain(problem, current, refit, _chance(whitening, count)):
-        return {}
-    # The far rows are to blame only if the fit to the others misses them.
-    missed = np.abs(y - predictions(X, *inner.coefficients(refit), settings.relu))[far]
-    if np.mean(missed > 3 * problem.residual_sizes(refit)[1]) < 0.5:
-        return {}
-    return {
-        "leverage": f"Leverage outliers make this fit unsafe: {far.sum():,} of {len(y):,} rows "
-        "examined have outlying features, and the other rows are fitted clearly better without "
-        "them. An l1 fit resists corrupted responses, not corrupted features. Check or remove "
-        "those rows, transform skewed columns, or use a high-breakdown method such as least "
-        "trimmed squares."
-    }
-
-
-def outlying_rows(X: np.ndarray, correlated: bool = True) -> np.ndarray:
-    """The rows far from the bulk in the continuous columns, by a distance they cannot mask."""
-    few = X[:: len(X) // 300 + 1]
-    center = middle(few)
-    spread = MAD_TO_SD * middle(np.abs(few - center))
-    ordered = np.sort(few, axis=0)
-    continuous = (spread > 0) & ((ordered[1:] > ordered[:-1]).sum(axis=0) > 2)
-    width = int(continuous.sum())
-    if not width:
-        return np.zeros(len(X), bool)
-    Z = X - center if continuous.all() else (X - center)[:, continuous]
-    Z /= spread[continuous]
-    distances = np.einsum("ij,ij->i", Z, Z)
-    if correlated and 1 < width <= min(_MAX_SCREENED_COLUMNS, len(X) / 10):
-        # Concentration steps, as in the minimum covariance determinant.
-        Z = Z.clip(-1e6, 1e6)
-        for _ in range(4):
-            core = Z[distances <= np.quantile(distances, 0.7, method="lower")]
-            variances, directions = np.linalg.eigh(np.cov(core.T))
-            rotated = (Z - core.mean(axis=0)) @ (directions / np.sqrt(variances.clip(0) + 1e-6))
-            distances = np.einsum("ij,ij->i", rotated, rotated)
-    cutoff = 1.25 * chdtri(width, min(1e-3, 0.1 / len(X))) / chdtri(width, 0.5)
-    return ~(distances <= cutoff * middle(distances))
 
 
 def schedule_mismatch(settings: Settings, width: int, rows: int | None = None) -> dict[str, str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -67,7 +68,7 @@ class SGDExpRegressor(RegressorMixin, BaseEstimator):
     Warns
     -----
     FitWarning
-        If the step died before the fit settled, or rows with outlying features steer it.
+        If the fit has not converged, a column is not fitted, or high-leverage rows steer it.
 
     References
     ----------
@@ -132,7 +133,8 @@ class SGDExpRegressor(RegressorMixin, BaseEstimator):
                 settings = check_settings(self.get_params(deep=False), X.shape[1])
                 self._stream = Stream.start(settings, X.shape[1])
             known = self._stream.warnings
-            self._stream = self._stream.extended(X, y)
+            names = tuple(getattr(self, "feature_names_in_", ()))
+            self._stream = replace(self._stream, names=names).extended(X, y)
         diagnostics.warn(text for kind, text in self._stream.warnings.items() if kind not in known)
         return self
 

@@ -232,6 +232,9 @@ def _fit(
     announce("Comparing with least squares")
     plain_coef, plain_intercept = least_squares(rows, settings.intercept)
     dimension = 0 if earlier else iterate.whitening.dimension
+    warnings = dict(done.stream.warnings)
+    if done.refit is not None:
+        warnings["leverage"] += " The rows that look corrupted are judged by the fit without them."
     return FitResult(
         inputs=inputs | {name: parameters[name] for name in _DEFAULTS},
         seed=settings.seed,
@@ -252,7 +255,7 @@ def _fit(
         G=iterate.G,
         lam=iterate.lam,
         steps=done.steps,
-        warnings=tuple(done.stream.warnings.values()),
+        warnings=tuple(warnings.values()),
         notes=(
             *table_notes,
             *_intake_notes(intake),
@@ -266,7 +269,7 @@ def _fit(
             rows_seen=done.stream.rows_seen,
             fill=intake.fill,
         ),
-        _residuals=examine(intake, rows, coef, intercept, settings.relu, dimension),
+        _residuals=examine(intake, rows, coef, intercept, settings.relu, dimension, done.refit),
         _traces=tuple(
             np.array(run.trace) * [1, 1 / iterate.whitening.gain, 1] for run in done.runs
         ),

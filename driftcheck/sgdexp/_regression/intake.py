@@ -12,6 +12,7 @@ from driftcheck.sgdexp._regression.model_file import Model
 from driftcheck.sgdexp._regression.rows import Rows, Spool
 from driftcheck.sgdexp._regression.whitening import MAX_WHITENED_COLUMNS
 from driftcheck.tables import Table
+from driftcheck.tables._names import unknown_column
 
 MAX_FEATURES = MAX_WHITENED_COLUMNS
 
@@ -29,9 +30,13 @@ class Choice:
 def model_columns(table: Table, model: Model) -> list[int]:
     """Where the model's features are, by name."""
     positions = {name: index for index, name in enumerate(table.columns)}
-    columns = [
-        positions[name] if name in positions else table.find(name) for name in model.features
-    ]
+    # Never by position, as `table.find` would take a feature that is named "2".
+    found = {
+        name: positions[name] if name in positions else table.get(name) for name in model.features
+    }
+    if absent := [name for name, column in found.items() if column is None]:
+        raise unknown_column(absent, table.columns, table.name)
+    columns = [column for column in found.values() if column is not None]
     if len(set(columns)) < len(columns):
         raise InputError(f"two of the model's features match the same column of {table.name}")
     return columns

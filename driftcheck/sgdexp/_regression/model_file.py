@@ -43,7 +43,7 @@ class Model:
     def stream(self) -> Stream:
         width = len(self.features)
         stream = Stream.start(check_settings(self.parameters, width), width, deepcopy(self.iterate))
-        return replace(stream, rows_seen=self.rows_seen)
+        return replace(stream, rows_seen=self.rows_seen, names=self.features)
 
     def to_json(self) -> str:
         iterate = self.iterate

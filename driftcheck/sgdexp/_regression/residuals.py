@@ -57,15 +57,20 @@ def examine(
     intercept: float,
     relu: bool,
     dimension: int,
+    refit: tuple[np.ndarray, float] | None,
 ) -> Residuals:
-    """`pieces` are those of `rows`, each with its line numbers."""
-    noise, threshold = _noise_and_threshold(rows, coef, intercept, relu, dimension)
+    """`pieces` are those of `rows`, each with its line numbers.
+
+    A fit that leverage outliers have bent would blame the wrong rows, so `refit` judges them.
+    """
+    judge = refit or (coef, intercept)
+    noise, threshold = _noise_and_threshold(rows, *judge, relu, dimension)
     total, count = 0.0, 0
     worst, plotted = np.empty((0, 3)), np.empty((0, 3))
     for X, y, lines in pieces:
-        table = np.column_stack([lines, y, predictions(X, coef, intercept, relu)])
+        table = np.column_stack([lines, y, predictions(X, *judge, relu)])
         sizes = np.abs(y - table[:, 2])
-        total += (sizes / rows.count).sum()
+        total += (np.abs(y - predictions(X, coef, intercept, relu)) / rows.count).sum()
         count += int(np.sum(sizes > threshold))
         plotted = np.vstack([plotted, table[: _PLOTTED_ROWS - len(plotted)]])
         worst = np.vstack([worst, table[sizes > threshold]])

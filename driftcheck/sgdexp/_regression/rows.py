@@ -18,6 +18,11 @@ PIECE_CELLS = 1_000_000
 Piece = tuple[np.ndarray, np.ndarray]
 
 
+def spread_over(count: int, size: int) -> np.ndarray:
+    """`size` evenly spaced indices below `count`."""
+    return np.linspace(0, count - 1, size).round().astype(int)
+
+
 @dataclass(frozen=True)
 class Rows:
     """`count` rows in `pieces` pieces; `load(i)` gives the features and responses of one."""
@@ -58,7 +63,7 @@ class Rows:
         """`size` rows, or all there are, spread evenly over the first pieces."""
         taken, missing = [], size
         for X, y in self:
-            chosen = np.linspace(0, len(y) - 1, min(missing, len(y))).round().astype(int)
+            chosen = spread_over(len(y), min(missing, len(y)))
             taken.append((X[chosen], y[chosen]))
             missing -= len(chosen)
             if not missing:

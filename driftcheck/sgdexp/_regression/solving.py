@@ -10,7 +10,7 @@ import numpy as np
 
 from driftcheck._progress import announce
 from driftcheck.errors import InputError
-from driftcheck.sgdexp._regression.rows import Rows
+from driftcheck.sgdexp._regression.rows import Rows, spread_over
 from driftcheck.sgdexp._regression.schedule import (
     LIFETIME,
     REACH_IN_SCALES,
@@ -78,7 +78,11 @@ class Problem:
         self._passes = self._shuffled()
         self._pending = (np.empty((0, 0)), np.empty(0), np.empty(0, int))
         X, y = rows.sample(_MONITORED_ROWS)
-        self._monitored = self._whiten(X, y)
+        if rows.pieces == 1 and not split:  # these rows are about to be whitened anyway
+            chosen = spread_over(rows.count, len(y))
+            self._monitored = tuple(each[chosen] for each in self._piece(0))
+        else:
+            self._monitored = self._whiten(X, y)
         self.scale = response_scale(y, whitening, relu) or max(
             response_scale(y, whitening, relu) for _, y in rows
         )
@@ -152,8 +156,9 @@ class Problem:
         spread = np.sqrt(squares)
         return bool(np.linalg.eigvalsh(balance / spread / spread[:, None])[0] > -1e-12)
 
-    def has_far_rows(self) -> bool:
-        return any(weights.min(initial=1) < 1 for _, _, weights in self._pieces())
+    def far_share(self) -> float:
+        """The share of the rows that are weighted down."""
+        return sum(int(np.sum(weights < 1)) for _, _, weights in self._pieces()) / self.rows.count
 
     def largest_response(self) -> float:
         return max(np.abs(y / weights).max(initial=0) for _, y, weights in self._pieces())

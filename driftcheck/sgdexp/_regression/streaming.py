@@ -8,13 +8,17 @@ from __future__ import annotations
 
 import copy
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from driftcheck._parallel import stream as random_stream
 from driftcheck.errors import InputError
 from driftcheck.sgdexp._regression import diagnostics
+from driftcheck.sgdexp._regression.blocks import LEAST_RANK, Block, follow_in_blocks
+from driftcheck.sgdexp._regression.leverage import leverage
 from driftcheck.sgdexp._regression.rows import Piece, Rows
 from driftcheck.sgdexp._regression.schedule import plain_schedule, response_scale, safe_pace
 from driftcheck.sgdexp._regression.settings import MAX_SAMPLE_CELLS, Settings
@@ -42,6 +46,7 @@ class Iterate:
     floor: float
     progress: np.ndarray
     far_share: float = 0.0
+    block: Block | None = None
 
     @classmethod
     def plain(cls, whitening: Whitening, x: np.ndarray, step: float, lam: float) -> Iterate:
@@ -70,8 +75,17 @@ class Iterate:
     def G(self) -> float:
         return self.first_step / self.whitening.gain
 
+    @property
+    def in_blocks(self) -> bool:
+        """A schedule that the user gave is followed row by row."""
+        return self.floor > 0 and len(self.whitening.matrix) >= LEAST_RANK
+
     def coefficients(self) -> tuple[np.ndarray, float]:
         return self.whitening.coefficients(self.x)
+
+    def copy(self) -> Iterate:
+        block = self.block and self.block.copy()
+        return replace(self, x=self.x.copy(), progress=self.progress.copy(), block=block)
 
 
 def new_progress(step: float, quartile: float, active: float) -> np.ndarray:
@@ -93,7 +107,11 @@ def quartile_for_streaming(problem: Problem, x: np.ndarray) -> float:
 
 @dataclass
 class Stream:
-    """`sample` is a reservoir of rows with their responses. In the warm-up it holds them all."""
+    """`sample` is a reservoir of rows with their responses. In the warm-up it holds them all.
+
+    `missed` holds a few rows that the whitening had no place for, since the reservoir may well
+    lack so rare a row. `names` are the columns', where they have any.
+    """
 
     settings: Settings
     sample: np.ndarray
@@ -105,6 +123,8 @@ class Stream:
     restarts: int = 0
     warnings: dict[str, str] = field(default_factory=dict)
     _provisional: Iterate | None = None
+    missed: np.ndarray | None = None
+    names: tuple[str, ...] = ()
 
     @classmethod
     def start(cls, settings: Settings, width: int, iterate: Iterate | None = None) -> Stream:
@@ -138,11 +158,7 @@ class Stream:
         after = copy.copy(self)
         after._provisional, after.warnings = None, dict(self.warnings)
         if self.iterate is not None:
-            after.iterate = copy.copy(self.iterate)
-            after.iterate.x, after.iterate.progress = (
-                self.iterate.x.copy(),
-                self.iterate.progress.copy(),
-            )
+            after.iterate = self.iterate.copy()
         # The reservoir is written in place: check the rows first or copy it, whichever is less.
         if X.size > self.sample.size:
             after.sample = self.sample.copy()
@@ -173,6 +189,8 @@ class Stream:
                 finite = self._follow(self.iterate, rows, responses, self.sample, self.offered)
             if not finite:
                 require_finite(X)
+            if self.iterate is not None:
+                self._keep_missed(self.iterate.whitening, rows)
             self.offered += end - start
             self.rows_seen += end - start
             start = end
@@ -180,10 +198,23 @@ class Stream:
                 self.next_review = _later(self.offered)
                 self._review()
 
+    def _keep_missed(self, whitening: Whitening, X: np.ndarray) -> None:
+        """Keep one row for each column that `whitening` misses in these rows or the kept ones."""
+        if whitening.rank == X.shape[1] or self.settings.covariance is not None:
+            return
+        if len(rows := whitening.missed_rows(X)):
+            rows = rows if self.missed is None else np.vstack([self.missed, rows])
+            cells = whitening.missed(rows)
+            self.missed = rows[np.unique(cells.argmax(axis=0)[cells.any(axis=0)])]
+
     def _follow(
         self, iterate: Iterate, X: np.ndarray, y: np.ndarray, sample: np.ndarray, offered: int
     ) -> bool:
-        return follow(
+        update: Callable[..., bool] = follow
+        if iterate.in_blocks:
+            iterate.block = iterate.block or Block.empty(iterate.whitening, iterate.x)
+            update = partial(follow_in_blocks, iterate.block)
+        return update(
             iterate.x,
             iterate.progress,
             readable(X),
@@ -194,6 +225,7 @@ class Stream:
             self.settings.relu,
             sample,
             offered,
+            np.zeros((4, X.shape[1])),
         )
 
     def _warmed_up(self, piece: Piece) -> Iterate:
@@ -205,10 +237,13 @@ class Stream:
             schedule = plain_schedule(settings, whitening, scale)
             iterate = Iterate.plain(whitening, np.zeros(whitening.size), *schedule)
             self._follow(iterate, X, y, self.sample[:0], 0)
+            iterate.far_share = whitening.far_share(X)
             return iterate
         problem = Problem(rows, whitening, settings.relu, random_stream(settings.seed, "warm-up"))
         x = solve(problem, effort=_WARMUP_EFFORT).best.x
-        return Iterate.steered(whitening, x, quartile_for_streaming(problem, x), len(y), settings)
+        quartile = quartile_for_streaming(problem, x)
+        iterate = Iterate.steered(whitening, x, quartile, len(y), settings)
+        return replace(iterate, far_share=problem.far_share())
 
     def _review(self) -> None:
         """End the warm-up; or start again from the reservoir if the rows have left its range."""
@@ -220,20 +255,22 @@ class Stream:
                 self.warnings["outgrown"] = diagnostics.OUTGROWN
                 return
             self.restarts += 1
-        self.iterate = self._warmed_up((X, y))
-        self.iterate.far_share = self.iterate.whitening.far_share(X)
+        earlier, self.iterate = self.iterate, self._warmed_up((X, y))
+        if earlier is not None:
+            # The reservoir may have lost the few rows in which a column varied.
+            self._keep_missed(self.iterate.whitening, earlier.whitening.typical_rows())
         if self.settings.automatic:
             self._examine(self.iterate)
 
     def _examine(self, iterate: Iterate) -> None:
         X, y = self._sampled()
-        self.warnings |= diagnostics.leverage(X, y, iterate.whitening, iterate.x, self.settings)
+        self.warnings |= leverage(X, y, iterate.whitening, iterate.x, self.settings).warnings
         if self.settings.relu:
             self.warnings |= diagnostics.inactive(X, y, *iterate.coefficients())
 
     def _outgrown(self, iterate: Iterate, X: np.ndarray) -> bool:
         whitening = iterate.whitening
-        if self.settings.covariance is None and whitening.misses(X):
+        if self.settings.covariance is None and len(whitening.missed_rows(X)):
             return True
         far, iterate.progress["far"] = iterate.progress["far"][0], 0
         return bool(far) and whitening.far_share(X) > iterate.far_share + 0.05
@@ -248,6 +285,10 @@ class Stream:
                 self._examine(self.current())
         if iterate is None:
             return
+        if self.missed is not None:
+            columns = np.flatnonzero(iterate.whitening.missed(self.missed).any(axis=0)).tolist()
+            self.warnings = {k: v for k, v in self.warnings.items() if not k.startswith("unfitted")}
+            self.warnings |= diagnostics.unfitted(columns, self.names)
         if self.settings.schedule is not None:
             least, largest = iterate.progress[["least_norm", "largest_norm"]][0]
             self.warnings |= diagnostics.row_norms(least, largest, self.settings)

@@ -18,6 +18,9 @@ from driftcheck._jit import kernel
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 _FAST = {"reassoc", "contract"}
+# Counting references to arrays would cost as much as a row's arithmetic. Such a kernel cannot
+# allocate, so it is handed its scratch space.
+_ROW_LOOP: dict[str, Any] = {"fastmath": _FAST, "error_model": "numpy", "_nrt": False}
 _CELLS_PER_CALL = 50_000_000
 _ROWS_AHEAD = 4
 # Arithmetic on subnormal numbers is very slow, so a step this small becomes 0.
@@ -130,7 +133,42 @@ def _slot(index: int) -> int:
     return int(np.int64(bits >> np.uint64(11)) * 2.0**-53 * (index + 1))
 
 
-@kernel(fastmath=_FAST, error_model="numpy")
+@kernel(inline="always")
+def _offer(sample: np.ndarray, index: int, rows: np.ndarray, i: int, response: float) -> None:
+    """Reservoir sampling: row `i` of `rows` is row `index` of the stream."""
+    slot = index if index < len(sample) else _slot(index)
+    if slot < len(sample):
+        for j in range(rows.shape[1]):
+            sample[slot, j] = rows[i, j]
+        sample[slot, rows.shape[1]] = response
+
+
+@kernel(inline="always")
+def _tracked(quartile: float, residual: float) -> float:
+    change = _TRACKING_RATE * ((abs(residual) > quartile) - 0.75)
+    return max(quartile * (1 + change), _SMALLEST_STEP)
+
+
+@kernel(**_ROW_LOOP)
+def _multiply(matrix: np.ndarray, vector: np.ndarray, product: np.ndarray) -> float:
+    """Write matrix @ vector to `product`, and give its squared norm."""
+    norm, last = 0.0, len(matrix) - 1
+    # Four rows at a time share the loads of `vector`.
+    for k in range(0, len(matrix), 4):
+        k1, k2, k3 = min(k + 1, last), min(k + 2, last), min(k + 3, last)
+        a = b = c = d = 0.0
+        for j in range(matrix.shape[1]):
+            a += matrix[k, j] * vector[j]
+            b += matrix[k1, j] * vector[j]
+            c += matrix[k2, j] * vector[j]
+            d += matrix[k3, j] * vector[j]
+        product[k3], product[k2], product[k1], product[k] = d, c, b, a
+    for k in range(len(matrix)):
+        norm += product[k] * product[k]
+    return norm
+
+
+@kernel(**_ROW_LOOP)
 def follow(
     x: np.ndarray,
     progress: np.ndarray,
@@ -142,46 +180,47 @@ def follow(
     relu: bool,
     sample: np.ndarray,
     offered: int,
+    scratch: np.ndarray,
 ) -> bool:
     """Check, whiten, sample and descend on raw rows, reading each from memory once.
 
     The step never falls below floor * quartile / active. `sample` is a reservoir of rows, each
-    with its response, to which `offered` rows came before. False if a row is not finite.
+    with its response, to which `offered` rows came before. `scratch` is four rows of zeros.
+    False if a row is not finite.
     """
     center, inverse_scale, matrix, constant, far_norm, offset = whitening
     state = progress[0]
     step, quartile, active = state.step, state.quartile, state.active
     width, rank = rows.shape[1], len(x) - 1
-    scaled = np.empty(width)
-    whitened = np.empty(rank) if len(matrix) else scaled
-    aligned = np.zeros(width) if len(matrix) else x
+    as_they_are = len(matrix) == 0
+    for j in range(width):
+        as_they_are &= (center[j] == 0) & (inverse_scale[j] == 1)
+    scaled = scratch[0]
+    whitened = scratch[1] if len(matrix) else scaled
+    aligned = scratch[2] if len(matrix) else x
     for i in range(len(rows)):
         _prefetch_row(rows, min(i + _ROWS_AHEAD, len(rows) - 1))
         inner, norm = 0.0, 0.0
-        for j in range(width):
-            value = (rows[i, j] - center[j]) * inverse_scale[j]
-            scaled[j] = value
-            inner += aligned[j] * value
-            norm += value * value
-        if len(matrix) and norm < math.inf:
-            inner, norm = 0.0, 0.0
-            for k in range(rank):
-                value = 0.0
-                for j in range(width):
-                    value += matrix[k, j] * scaled[j]
-                whitened[k] = value
-                inner += x[k] * value
+        if as_they_are:
+            for j in range(width):
+                inner += x[j] * rows[i, j]
+                norm += rows[i, j] * rows[i, j]
+        else:
+            for j in range(width):
+                value = (rows[i, j] - center[j]) * inverse_scale[j]
+                scaled[j] = value
+                inner += aligned[j] * value
                 norm += value * value
+        if len(matrix) and norm < math.inf:
+            inner, norm = 0.0, _multiply(matrix, scaled, whitened)
+            for k in range(rank):
+                inner += x[k] * whitened[k]
         if not norm < math.inf:
             for j in range(width):
                 if not abs(rows[i, j]) < math.inf:
                     return False
 
-        slot = offered + i if offered + i < len(sample) else _slot(offered + i)
-        if slot < len(sample):
-            for j in range(width):
-                sample[slot, j] = rows[i, j]
-            sample[slot, width] = responses[i]
+        _offer(sample, offered + i, rows, i, responses[i])
         state.least_norm = min(state.least_norm, norm)
         state.largest_norm = max(state.largest_norm, norm)
 
@@ -192,11 +231,14 @@ def follow(
             if norm > far_norm:
                 move *= math.sqrt(far_norm / norm)
                 state.far += 1
-            for k in range(rank):
-                x[k] += move * whitened[k]
+            if as_they_are:
+                for j in range(width):
+                    x[j] += move * rows[i, j]
+            else:
+                for k in range(rank):
+                    x[k] += move * whitened[k]
             x[rank] += move * constant
-            change = _TRACKING_RATE * ((abs(residual) > quartile) - 0.75)
-            quartile = max(quartile * (1 + change), _SMALLEST_STEP)
+            quartile = _tracked(quartile, residual)
             active += 1
         step = max(_decay(step, lam), floor * quartile / active)
     state.step, state.quartile, state.active = step, quartile, active

@@ -104,17 +104,45 @@ class Whitening:
             x = self.matrix @ x / np.einsum("ij,ij->i", self.matrix, self.matrix)  # orthogonal rows
         return np.append(x, self.constant * (intercept + coef @ self.center - self.offset))
 
-    def misses(self, X: np.ndarray) -> bool:
-        """Whether these rows vary in a direction that the whitening has dropped."""
+    def typical_rows(self) -> np.ndarray:
+        """For each direction that is kept, a row one standard deviation along it."""
+        used = self.inverse_scale > 0
+        if len(self.matrix):
+            scaled = self.matrix / np.einsum("ij,ij->i", self.matrix, self.matrix)[:, None]
+        else:
+            scaled = np.flatnonzero(used)[:MAX_WHITENED_COLUMNS, None] == np.arange(len(used))
+        return self.center + scaled * used / np.where(used, self.inverse_scale, 1)
+
+    def missed_rows(self, X: np.ndarray) -> np.ndarray:
+        """The rows that vary in a direction that the whitening has dropped, at O(d) a row."""
         dropped = self.inverse_scale == 0
-        if np.any(np.abs(X[:, dropped] - self.center[dropped]) > _rounding(self.center[dropped])):
-            return True
-        if not 0 < len(self.matrix) < np.sum(~dropped):
-            return False
-        scaled = self.standardise(X)
+        suspect = self._constant_varies(X[:, dropped], dropped).any(axis=1)
+        if self._drops_combinations():
+            probe = self._outside(np.sin(np.arange(1.0, len(dropped) + 1)) * ~dropped)
+            probe *= self.inverse_scale / np.linalg.norm(probe)
+            suspect |= np.abs(X @ probe - self.center @ probe) > 1e-6
+        return X[suspect][self.missed(X[suspect]).any(axis=1)] if suspect.any() else X[:0]
+
+    def missed(self, X: np.ndarray) -> np.ndarray:
+        """The cells that take part in a direction that the whitening has dropped."""
+        dropped = self.inverse_scale == 0
+        cells = np.zeros(X.shape, bool)
+        if self._drops_combinations():
+            scaled = self.standardise(X)
+            sizes = 1 + np.abs(scaled).max(axis=1, keepdims=True)
+            cells = np.abs(self._outside(scaled)) > 1e-4 * sizes
+        cells[:, dropped] = self._constant_varies(X[:, dropped], dropped)
+        return cells
+
+    def _constant_varies(self, cells: np.ndarray, dropped: np.ndarray) -> np.ndarray:
+        return np.abs(cells - self.center[dropped]) > _rounding(self.center[dropped])
+
+    def _drops_combinations(self) -> bool:
+        return 0 < len(self.matrix) < np.count_nonzero(self.inverse_scale)
+
+    def _outside(self, scaled: np.ndarray) -> np.ndarray:
         basis = self.matrix / np.linalg.norm(self.matrix, axis=1, keepdims=True)
-        outside = np.abs(scaled - scaled @ basis.T @ basis).max(axis=1)
-        return bool(np.any(outside > 1e-4 * (1 + np.abs(scaled).max(axis=1))))
+        return scaled - scaled @ basis.T @ basis
 
 
 def estimate(
