@@ -7,10 +7,15 @@ import hashlib
 import json
 import os
 import re
+import signal
+import threading
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from driftcheck.errors import InputError
 
@@ -32,6 +37,9 @@ _LOOKALIKES = {
     "\xa0\u202f": "a no-break space; retype it as a plain one",
     "“”„‘’": "curly quotes; TOML needs straight ones",
 }
+_FENCED = re.compile(r"(\s*)(`{3,}|~{3,})[^`\n]*\n(.*)^[ \t]*\2\s*", re.DOTALL | re.MULTILINE)
+
+_inputs: ContextVar[set[tuple[int, int] | None] | None] = ContextVar("inputs", default=None)
 
 
 def shipped(*parts: str) -> Path:
@@ -56,10 +64,37 @@ def detect_encoding(head: bytes) -> str:
     return "utf-8"
 
 
+@contextmanager
+def keeping_inputs() -> Iterator[None]:
+    """Inside, `write_folder` neither removes nor replaces a file that has been read."""
+    token = _inputs.set(set())
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def note_input(file: IO[bytes]) -> None:
+    if (inputs := _inputs.get()) is not None:
+        with suppress(OSError, AttributeError):
+            status = os.fstat(file.fileno())
+            inputs.add((status.st_dev, status.st_ino))
+
+
+def _identity(path: Any) -> tuple[int, int] | None:
+    """The same for every name of one file; None for what names no file."""
+    with suppress(OSError, ValueError):
+        if isinstance(path, str | os.PathLike):
+            status = os.stat(path)
+            return status.st_dev, status.st_ino
+    return None
+
+
 def read_text(path: str | os.PathLike[str], limit: int) -> str:
-    """A whole text file of at most `limit` bytes, with plain line ends."""
+    """A whole text file of at most `limit` bytes, with plain line ends and no Markdown fence."""
     try:
         with open(path, "rb") as file:
+            note_input(file)
             raw = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
@@ -78,7 +113,9 @@ def read_text(path: str | os.PathLike[str], limit: int) -> str:
         raise InputError(
             f"{path} is not text in UTF-8, UTF-16 or Windows-1252 (byte {error.start})"
         ) from None
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    # The fence's line stays, empty, so that messages name the right lines.
+    return f"{fenced[1]}\n{fenced[3]}" if (fenced := _FENCED.fullmatch(text)) else text
 
 
 def read_toml(path: str | os.PathLike[str], **options: Any) -> dict[str, Any]:
@@ -98,6 +135,8 @@ def _lookalike(text: str, error: ValueError) -> str:
     if not place:
         return ""
     found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+    if re.search(r"^[ \t]*(```|~~~)", text, re.MULTILINE):
+        return ". It has a Markdown fence that does not enclose the whole file; remove it."
     hints = (hint for marks, hint in _LOOKALIKES.items() if found and found in marks)
     return "".join(f". It has {hint}." for hint in hints)
 
@@ -118,14 +157,85 @@ def read_json(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Replace `path` whole or not at all. The caller has checked that it may."""
-    partial = path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
+    with all_or_nothing() as changes:
+        changes.write(path, content)
+
+
+@dataclass
+class _Changes:
+    """Each step is a path and the finished file that is to replace it; None removes the path."""
+
+    steps: list[tuple[Path, Path | None]] = field(default_factory=list)
+    new_folders: list[Path] = field(default_factory=list)
+
+    def write(self, path: Path, content: str | bytes) -> None:
+        partial = path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")
+        with _write_errors(path):
+            self.new_folders += [each for each in reversed(path.parents) if not each.exists()]
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self.steps.append((path, partial))
             partial.write_bytes(_as_bytes(content))
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+
+    def commit(self) -> None:
+        for path, partial in self.steps:
+            with _write_errors(path):
+                if partial is None:
+                    path.unlink(missing_ok=True)
+                else:
+                    partial.replace(path)
+        self.steps, self.new_folders = [], []
+
+    def discard(self) -> None:
+        for _, partial in self.steps:
+            if partial is not None:
+                with suppress(OSError):
+                    partial.unlink()
+        for folder in reversed(self.new_folders):
+            with suppress(OSError):
+                folder.rmdir()
+
+
+_changes: ContextVar[_Changes | None] = ContextVar("changes", default=None)
+
+
+@contextmanager
+def all_or_nothing() -> Iterator[_Changes]:
+    """The files written inside take their places together at the end, or else none does."""
+    if (outer := _changes.get()) is not None:
+        yield outer
+        return
+    changes = _Changes()
+    token = _changes.set(changes)
+    try:
+        yield changes
+        with _ctrl_c_held():
+            changes.commit()
+    finally:
+        _changes.reset(token)
+        changes.discard()
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread() or not callable(
+        handler := signal.getsignal(signal.SIGINT)
+    ):
+        yield
+        return
+    pressed: list[Any] = []
+    signal.signal(signal.SIGINT, lambda *arguments: pressed.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if pressed:
+        handler(*pressed[0])
+
+
+@contextmanager
+def _write_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
@@ -149,23 +259,40 @@ def check_folder(folder: Path, names: Iterable[str]) -> None:
             )
 
 
-def write_folder(folder: Path, files: Mapping[str, str | bytes]) -> None:
-    """Write `files` (relative name -> content), and remove what an earlier call left there."""
+def write_folder(
+    folder: Path, files: Mapping[str, str | bytes], inputs: Iterable[Any] = ()
+) -> None:
+    """Write `files` (relative name -> content), and remove what an earlier call left there.
+
+    A file that `inputs` names, or that was read inside `keeping_inputs`, is kept.
+    """
     check_folder(folder, files)
+    kept = {*(_inputs.get() or ()), *map(_identity, inputs)} - {None}
     before = _read_manifest(folder)
     after = {name: [_digest(_as_bytes(content))] for name, content in files.items()}
-    # Both versions count as ours until the last file is in place, so an interruption is harmless.
-    both = {name: before.get(name, []) + after.get(name, []) for name in before | after}
-    _write_manifest(folder, both)
-    for name, content in files.items():
-        write_atomically(folder / name, content)
-    for name in before.keys() - after.keys():
-        # A model or a certificate may be the only copy, and the input of this very run.
-        if not name.endswith(".json") and _is_ours(folder, name, before):
-            (folder / name).unlink()
-        elif os.path.exists(folder / name):
-            after[name] = before[name]
-    _write_manifest(folder, after)
+    with all_or_nothing() as changes:
+        taken = {path.resolve() for path, _ in changes.steps}
+        for name in files:
+            # A resumed model is the one input that its own output is meant to replace.
+            read = name != "model.json" and _identity(folder / name) in kept
+            if (read and not _is_ours(folder, name, after)) or (folder / name).resolve() in taken:
+                raise InputError(
+                    f"{folder / name} is {'an input' if read else 'another output'} of this run, "
+                    "and the report would replace it. Nothing was written: choose another folder."
+                )
+        # Both versions count as ours until the last file is in place, in case of a crash.
+        both = {name: before.get(name, []) + after.get(name, []) for name in before | after}
+        _write_manifest(folder, both)
+        for name, content in files.items():
+            changes.write(folder / name, content)
+        for name in before.keys() - after.keys():
+            # A model or a certificate may be the only copy.
+            needed = name.endswith(".json") or _identity(folder / name) in kept
+            if not needed and _is_ours(folder, name, before):
+                changes.steps.append((folder / name, None))
+            elif os.path.exists(folder / name):
+                after[name] = before[name]
+        _write_manifest(folder, after)
 
 
 def _as_bytes(content: str | bytes) -> bytes:

@@ -36,3 +36,19 @@ def test_another_code_page_is_not_guessed(tmp_path, line):
 def test_lookalike_characters_are_named(tmp_path, line, cause):
     with pytest.raises(InputError, match=f"line 2.*{cause}"):
         read(tmp_path, f"a = 1\n{line}\n".encode())
+
+
+@pytest.mark.parametrize(
+    "wrapped",
+    ["```toml\n{}```\n", "\r\n```\r\n{}```", "~~~ TOML\n{}~~~\n\n", " ````toml\n{} ````"],
+)
+def test_a_markdown_fence_is_passed_over(tmp_path, wrapped):
+    assert read(tmp_path, wrapped.format('a = "```"\n').encode()) == {"a": "```"}
+
+
+def test_a_fence_moves_no_line_and_hides_no_text(tmp_path):
+    with pytest.raises(InputError, match="line 3"):
+        read(tmp_path, b"```toml\na = 1\nb =\n```\n")
+    for text in ("```\na = 1\n```\nb = 2\n", "```\na = 1\n", "```\na = 1\n```\n```\nb = 2\n```"):
+        with pytest.raises(InputError, match="Markdown fence"):
+            read(tmp_path, text.encode())

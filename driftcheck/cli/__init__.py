@@ -8,12 +8,19 @@ from __future__ import annotations
 import codecs
 import io
 import os
+import signal
 import sys
+import threading
+from _thread import interrupt_main
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from driftcheck.errors import InputError
+
+if TYPE_CHECKING:
+    import typer
 
 _ASCII = str.maketrans(
     dict(zip("✓✗◐≈–−×", "+x*~--x", strict=True)) | {"≤": "<=", "≥": ">=", "±": "+-", "λ": "lambda"}
@@ -35,6 +42,15 @@ Exit status: 0 all is well, 1 something is refuted or violated, 2 bad input,
 
 
 def build_app() -> typer.Typer:
+    import typer
+
+    def options(
+        version: bool = typer.Option(
+            False, "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ) -> None:
+        """Options that come before the command."""
+
     app = typer.Typer(
         help=_HELP,
         add_completion=False,
@@ -42,7 +58,7 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(_options)
+    app.callback()(options)
     for name in _COMMANDS:
         module = import_module(f"driftcheck.cli.{name}")
         settings = getattr(module, "CONTEXT_SETTINGS", None)
@@ -54,16 +70,10 @@ def _print_version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version
 
+        import typer
+
         typer.echo(f"driftcheck {version('driftcheck')}")
         raise typer.Exit
-
-
-def _options(
-    version: bool = typer.Option(
-        False, "--version", callback=_print_version, is_eager=True, help="Print the version."
-    ),
-) -> None:
-    """Options that come before the command."""
 
 
 def _in_ascii(error: UnicodeError) -> tuple[str, int]:
@@ -77,16 +87,47 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper) and "utf" not in sys.stdout.encoding.lower():
         codecs.register_error("driftcheck", _in_ascii)
         sys.stdout.reconfigure(errors="driftcheck")
-    try:
-        build_app()(prog_name="driftcheck")
-    except InputError as error:
-        from driftcheck.report.text import printable
+    with _quiet_ctrl_c():
+        import typer
 
-        typer.echo(f"error: {printable(str(error))}", err=True)
-        sys.exit(2)
-    except SystemExit as stop:
-        if stop.code == 130:
-            # Ctrl-C: files are already cleaned up, so do not wait for worker threads.
+        try:
+            build_app()(prog_name="driftcheck")
+        except InputError as error:
+            from driftcheck.report.text import printable
+
+            typer.echo(f"error: {printable(str(error))}", err=True)
+            sys.exit(2)
+
+
+@contextmanager
+def _quiet_ctrl_c() -> Iterator[None]:
+    """After Ctrl-C, exit with 130 and no traceback, whatever a library has made of it."""
+    pressed = False
+
+    def interrupt(*_: Any) -> None:
+        nonlocal pressed
+        pressed = True
+        raise KeyboardInterrupt
+
+    def unraisable(event: Any) -> None:
+        # Python drops an exception inside a callback from C or a finaliser, so press again.
+        if pressed:
+            threading.Timer(0.01, interrupt_main).start()
+        else:
+            hook(event)
+
+    ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    ours &= threading.current_thread() is threading.main_thread()
+    hook, sys.unraisablehook = sys.unraisablehook, unraisable
+    if ours:
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        if pressed:
+            # Files are already cleaned up, so do not wait for worker threads.
             sys.stderr.flush()
             os._exit(130)
-        raise
+        sys.unraisablehook = hook
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

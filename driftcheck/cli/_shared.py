@@ -21,17 +21,23 @@ Out = Annotated[
 Seed = Annotated[int, typer.Option(help="The same seed gives the same numbers.")]
 
 
-def run(compute: Callable[[], Result], *, as_json: bool, out: Path | None) -> NoReturn:
-    """Compute a result, show it, save it, and exit with its status."""
-    from contextlib import redirect_stdout
+def run(
+    compute: Callable[[], Result], *, as_json: bool, out: Path | None, together: bool = False
+) -> NoReturn:
+    """Compute a result, show it, save it, and exit with its status.
+
+    If `together`, a file that `compute` writes takes its place with the report or not at all.
+    """
+    from contextlib import nullcontext, redirect_stdout
 
     from driftcheck import report
-    from driftcheck._files import check_folder
+    from driftcheck._files import all_or_nothing, check_folder, keeping_inputs
 
     if out is not None:
         check_folder(out, ("report.html", "report.md", "report.json"))
+    writing = all_or_nothing() if together else nullcontext()
     # A user's own step function may print; standard output is for the result alone.
-    with redirect_stdout(sys.stderr), _progress_on_terminal():
+    with redirect_stdout(sys.stderr), _progress_on_terminal(), keeping_inputs(), writing:
         result = compute()
         if out is not None:
             announce("Writing the report")

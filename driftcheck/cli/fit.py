@@ -43,7 +43,7 @@ def command(
         float | None, typer.Option(help="The step's decay, above 1. Default: from the data.")
     ] = None,
     budget: Annotated[
-        str | None, typer.Option(metavar="STEPS", help="Default: until the fit settles.")
+        str | None, typer.Option(metavar="STEPS", help="Default: until the fit converges.")
     ] = None,
     save: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the model here.")] = None,
     resume: Annotated[
@@ -110,4 +110,4 @@ def command(
             typer.echo(f"warning: {printable(warning)}", err=True)
         return result
 
-    _shared.run(compute, as_json=as_json, out=out)
+    _shared.run(compute, as_json=as_json, out=out, together=True)

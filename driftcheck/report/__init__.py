@@ -32,7 +32,8 @@ def save(result: Result, folder: str | PathLike[str]) -> Path:
     """Write what `--out` writes, and return the path of `report.html`.
 
     The folder gets `report.html`, `report.md`, `report.json`, `plots/` (SVG and PDF) and
-    `tables/` (CSV and LaTeX). A file there that driftcheck did not write raises `InputError`.
+    `tables/` (CSV and LaTeX). A file there that driftcheck did not write raises `InputError`,
+    as does an input of `result` that would be replaced.
     """
     from driftcheck.report import html, latex, markdown, plots, text
 
@@ -45,7 +46,7 @@ def save(result: Result, folder: str | PathLike[str]) -> Path:
     files["report.json"] = result.to_json() + "\n"
     files["report.md"] = markdown.render(document, result)
     files["report.html"] = html.render(document, result, pictures)
-    write_folder(Path(folder), files)
+    write_folder(Path(folder), files, result.inputs.values())
     return Path(folder) / "report.html"
 
 

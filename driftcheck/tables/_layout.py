@@ -18,12 +18,14 @@ from driftcheck.tables._records import (
     UnfinishedRowError,
     records,
     split_line,
+    starts_as_comment,
     trimmed,
 )
 
 MAX_TITLE_LINES = 100
 MAX_HEADER_LINE = 10_000
 SAMPLE_LINES = 300
+FOOTER_LINES = 20
 _SAMPLE_COLUMNS = 100
 _SAMPLE_CELLS = 50_000
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
@@ -31,9 +33,16 @@ _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "se
 _DECIMAL_NAMES = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 _ONE_COLUMN = "\x1f"
 _DECLARATION = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"(grand |overall )?(totals?|sum|summe|gesamt|average|mean)( \(.*\))?:?", re.IGNORECASE
+)
+_NOTE = re.compile(r"[#*†©]|(sources?|notes?|quelle)\b|[^\W\d][\w ]*: ", re.IGNORECASE)
 _YEAR = re.compile(r"(18|19|20)[0-9][0-9]")
-_UNIT = re.compile(r"\s*(\[.*\]|\(.*\)|-?)\s*")
+_SYMBOL = (
+    r"(?:[kMGcmµμun]?(?:m|g|s|l|L|V|A|W|Wh|J|N|Pa|Hz|B|mol|bar)|h|min|sec|days?|years?|yr|K|°[CF]?"
+    r"|deg|rad|%|ppm|dB|rpm|ft|in|lbs?|mph|[$€£¥]|USD|EUR|GBP|count|1)(?:\^?-?[23]|[²³])?"
+)
+_UNIT = re.compile(rf"\s*(\[.*\]|\(.*\)|-?|{_SYMBOL}(?:[/·* ]{_SYMBOL}){{0,4}})\s*")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,7 +123,12 @@ def detect_layout(
     body = _leading_records(top, start, separator, name)
     if not body:
         raise InputError(f"{name}, line {start}: no row here, or a quote that is not closed")
-    header = body.pop(0)[1] if has_header else None
+    header = None
+    if has_header:
+        while len(body) > 1 and starts_as_comment(body[0][1]):
+            del body[0]
+        start, header = body.pop(0)
+    body = [row for row in body if not starts_as_comment(row[1])] or body
     widths = [len(trimmed(cells)) for _, cells in body]
     if header is None:
         width = max(widths)
@@ -132,19 +146,36 @@ def detect_layout(
     return Layout(separator, header, position, start, width, numeric, units_line)
 
 
-def without_footer(block: str, separator: str) -> tuple[str, str | None]:
-    """A file's last block without a code fence or a row of totals; and the label of that row."""
-    rest, _, last = block.rstrip(' \t\n`"' + separator).rpartition("\n")
-    label = (split_line(last, separator) or [""])[0].strip()
-    # If other rows bear the label too, it is a category like any other.
-    if _TOTAL.fullmatch(label) and label not in rest:
-        return rest + "\n" * bool(rest), label
-    return block.removesuffix("```\n"), None
+def without_footer(block: str, separator: str) -> tuple[str, list[str]]:
+    """A file's last block without a code fence, or rows of totals and the notes below them.
+
+    Also gives the first cell of each line that was cut off.
+    """
+    block = re.sub(r"^```\s*\Z", "", block, flags=re.MULTILINE) if "```" in block else block
+    lines = block.rstrip(" \t\n" + separator).rsplit("\n", FOOTER_LINES)
+    labels: list[str] = []
+    kept, skipped = block, []
+    while lines and len(labels) < FOOTER_LINES and "\n" not in lines[-1]:
+        cells = [cell.strip() for cell in split_line(lines.pop(), separator) if cell.strip()]
+        labels[:0] = cells[:1]
+        if not cells:
+            continue
+        if _TOTAL.fullmatch(cells[0]):
+            # If other rows bear the label too, it is a category like any other.
+            rest = "\n".join([*lines, ""])
+            edge = re.escape(separator)
+            if re.search(rf'(?m)^[{edge} "]*{re.escape(cells[0])}[ "]*({edge}|$)', rest):
+                break
+            kept, skipped = rest, labels.copy()
+        elif any(map(is_number, cells)) and not _NOTE.match(cells[0]):
+            break
+    return kept, skipped
 
 
 def _holds_units(cells: list[str], numeric: Sequence[bool]) -> bool:
     counted = list(compress(cells, numeric))
-    return not any(map(is_number, counted)) and sum(map(is_text, counted)) > 1
+    plain = not any(map(is_number, counted)) or all(map(_UNIT.fullmatch, counted))
+    return plain and any(map(is_text, counted))
 
 
 def _split(sample: list[tuple[int, str]], separator: str) -> list[Record]:
@@ -253,7 +284,9 @@ def _find_header(rows: list[Record], expect: Sequence[str], ragged: bool) -> tup
 
     def likeness(position: int) -> tuple[bool, int, int, int]:
         cells = top[position]
-        units = all(map(_UNIT.fullmatch, cells))
+        # "m,s" are units only below other names; by themselves they are the names.
+        below_names = position > 0 and len(top[position - 1]) >= len(cells)
+        units = below_names and all(map(_UNIT.fullmatch, cells))
         return not units, min(len(cells), width), min(sum(map(is_text, cells)), width), position
 
     best = max(range(first_data), key=likeness, default=None)

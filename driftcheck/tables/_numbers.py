@@ -23,7 +23,8 @@ _WORDS = {"true": 1.0, "false": 0.0} | {
 }
 _OTHER_MARK = {".": ",", ",": "."}
 _SPELLINGS = str.maketrans("−–\u00a0\u202f\u2009’０１２３４５６７８９．－", "--   '0123456789.-")
-_CURRENCY = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥]$")
+# Accounting formats put the symbol inside or outside the sign and the brackets.
+_CURRENCY = re.compile(r"^([+(-]?) *[$€£¥₹₩₽] *| *[$€£¥₹₩₽]([)-]?)$")
 _MAX_NUMBER_CHARACTERS = 400
 _SLICE = 4096
 
@@ -51,12 +52,15 @@ def parse(cell: str, decimal: str) -> float | None:
         return math.nan
     if text in _WORDS or len(text) > _MAX_NUMBER_CHARACTERS:
         return _WORDS.get(text)
-    if text[0] == "(" and text[-1] == ")":
-        text = "-" + text[1:-1]
-    elif text[-1] == "-":
+    text, symbols = _CURRENCY.subn(r"\1\2", text, count=1)
+    if symbols and text in ("-", "—"):  # how they write 0
+        return 0.0
+    if text[:1] == "(" and text[-1] == ")":
+        text = "-" + text[1:-1].strip()
+    elif text[-1:] == "-":
         text = "-" + text[:-1]
     percent = text.endswith("%")
-    text = text[:-1].rstrip() if percent else _CURRENCY.sub(r"\1", text)
+    text = text[:-1].rstrip() if percent else text
     if not _GRAMMARS[decimal].fullmatch(text):
         return None
     for mark in (_OTHER_MARK[decimal], " ", "'"):

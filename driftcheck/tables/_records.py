@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import compress
 
 from driftcheck.errors import InputError
-from driftcheck.tables._numbers import is_missing
+from driftcheck.tables._numbers import is_missing, is_number, is_text
 
 SPACES = " "
 _END = "\uffff"
@@ -36,18 +37,29 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def records(lines: list[str], first_line: int, separator: str, name: str) -> Iterator[Record]:
-    """The rows in `lines`, without empty rows and comments. A quoted cell may span lines."""
+    """The rows in `lines`, without empty rows. A quoted cell may span lines."""
     if separator == SPACES or not any('"' in line for line in lines):
         rows: Iterator[Record] = enumerate(
             (split_line(line, separator) for line in lines), first_line
         )
     else:
         rows = _quoted_records(lines, first_line, separator, name)
-    for line, cells in rows:
-        start = cells[0].strip() if cells else ""
-        comment = start[:1] == "#" and (len(cells) == 1 or start[:2] in ("#", "# "))
-        if (start or any(map(str.strip, cells))) and not (comment and not is_missing(start)):
-            yield line, cells
+    return ((line, cells) for line, cells in rows if any(map(str.strip, cells)))
+
+
+def starts_as_comment(cells: list[str]) -> bool:
+    start = cells[0].strip()
+    hashed = start[:1] == "#" and (len(cells) == 1 or start[:2] in ("#", "# "))
+    return hashed and not is_missing(start)
+
+
+def is_comment(cells: list[str], numeric: Sequence[bool]) -> bool:
+    """A line that starts with "# " is a row only if it fits the table, with "# 3" as its label."""
+    if not starts_as_comment(cells):
+        return False
+    counted = list(compress(cells, numeric))
+    fits = len(trimmed(cells)) <= len(numeric) <= len(cells) and any(map(is_number, counted))
+    return numeric[0] or not fits or any(map(is_text, counted))
 
 
 def _quoted_records(

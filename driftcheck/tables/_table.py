@@ -13,16 +13,25 @@ from typing import BinaryIO
 
 import numpy as np
 
+from driftcheck._files import note_input
 from driftcheck._progress import announce
 from driftcheck.errors import InputError
-from driftcheck.tables._layout import SAMPLE_LINES, Format, detect_layout, without_footer
+from driftcheck.tables._layout import (
+    FOOTER_LINES,
+    SAMPLE_LINES,
+    Format,
+    detect_layout,
+    without_footer,
+)
 from driftcheck.tables._names import distinct, match_column, tidy_name, unknown_column
 from driftcheck.tables._numbers import convert, find_decimal, is_number, parse
 from driftcheck.tables._records import (
     SPACES,
     Record,
     UnfinishedRowError,
+    is_comment,
     records,
+    starts_as_comment,
     trimmed,
     unclosed_quote,
 )
@@ -97,6 +106,7 @@ def open_table(
             except OSError as error:
                 raise InputError(f"cannot read {name}: {error.strerror}") from None
             size = os.fstat(file.fileno()).st_size or None
+        note_input(file)
         format = format or Format()
         yield Table(TextSource(file, name, format.encoding), size, format, ragged, expect)
 
@@ -132,8 +142,8 @@ class Table:
         self._check_width(layout.width, layout.first_data_line)
         self._head: list[str] | None = lines[layout.first_data_line - 1 :]
         self._decimal = given.decimal
-        self._total: str | None = None
-        self._short_rows = _Tally()
+        self._footer: list[str] = []
+        self._short_rows, self._comments, self._hash_rows = _Tally(), _Tally(), _Tally()
         self._unreadable: dict[int, _Tally] = {}
         self.has_header = layout.header is not None
         self.numeric = layout.numeric
@@ -150,8 +160,13 @@ class Table:
             notes.append(f"Skipped {count} title line{'s' * (count > 1)} above the table.")
         if line := self._layout.units_line:
             notes.append(f"Skipped line {line}, which holds units or other text, not numbers.")
-        if self._total:
-            notes.append(f"Skipped the last row, {self._total!r}, as a summary of the others.")
+        if self._footer:
+            listed = ", ".join(repr(label[:40]) for label in self._footer)
+            notes.append(f"Skipped the end of the table, as a summary of its rows: {listed}.")
+        if self._comments.count:
+            notes.append(f"Lines that start with '#', skipped as comments: {self._comments}.")
+        if self._hash_rows.count:
+            notes.append(f"Rows whose label starts with '#', read as data: {self._hash_rows}.")
         if not self.has_header:
             notes.append("The file has no header, so its columns are numbered from 1.")
         if self._decimal == ",":
@@ -206,11 +221,11 @@ class Table:
         head, self._head = self._head, None
         first_line = self._layout.first_data_line
         carried: list[str] = []
-        blocks = chain(["\n".join([*head, ""])], self._blocks, [None])
+        blocks = chain(_whole_footer(chain(["\n".join([*head, ""])], self._blocks)), [None])
         for count, (block, following) in enumerate(pairwise(blocks)):
             assert block is not None
             if following is None:
-                block, self._total = without_footer(block, self._layout.separator)
+                block, self._footer = without_footer(block, self._layout.separator)
             announce(f"Reading {self.name}", self._text.bytes_read, self._size)
             large = count >= _SMALL_BLOCKS
             if not carried and (cells := self._regular(block, numbers, labels, large)):
@@ -255,8 +270,13 @@ class Table:
             return iter([(grid, first_line + np.arange(len(lines)))]), len(lines)
         rows, used = [], len(lines)
         try:
-            for record in records(lines, first_line, separator, self.name):
-                rows.append(record)
+            for line, cells in records(lines, first_line, separator, self.name):
+                if is_comment(cells, self.numeric):
+                    self._comments.add(line)
+                    continue
+                if starts_as_comment(cells):
+                    self._hash_rows.add(line)
+                rows.append((line, cells))
         except UnfinishedRowError as unfinished:
             used = unfinished.line - first_line
         return self._padded(rows), used
@@ -361,6 +381,16 @@ class _Tally:
     def __str__(self) -> str:
         example = f"{self.example} " if self.example else ""
         return f"{self.count:,} (the first is {example}on line {self.first_line})"
+
+
+def _whole_footer(blocks: Iterator[str]) -> Iterator[str]:
+    """The same text, with a last block of few lines joined to the one before it."""
+    held = [next(blocks)]
+    for block in blocks:
+        if len(held) == 2:
+            yield held.pop(0)
+        held.append(block)
+    yield from ["".join(held)] if held[-1].count("\n") < FOOTER_LINES else held
 
 
 def _wanted(numbers: Sequence[int] | None, labels: Sequence[int], width: int) -> np.ndarray:

@@ -8,6 +8,7 @@ from scipy import stats
 from driftcheck.drift import check
 from driftcheck.drift._processes.recorded.layouts import read_runs
 from driftcheck.errors import InputError
+from driftcheck.tables import Format
 
 
 def record(step, runs, steps):
@@ -197,3 +198,31 @@ def test_a_named_column_settles_it(tmp_path):
 def test_bad_arrays(source):
     with pytest.raises(InputError):
         check(source, b=3)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        (range(42, 49), SMALL.T),
+        ([7, 123, 2024, 1, 99, 5, 31], WALKS[:7].T.astype(int)),
+        (range(7), WALKS[:7].T.astype(int)),
+        (range(0, 130, 10), SMALL),
+    ],
+)
+def test_a_header_of_seeds_or_steps_is_not_taken_for_values(tmp_path, header, cells):
+    with pytest.raises(InputError, match=r"line 1 .* header .* --header-line 1 .* --header-line 0"):
+        read_text(tmp_path, pd.DataFrame(cells, columns=list(header)).to_csv(index=False))
+    for line, first in ((1, cells[0, 0]), (0, header[0])):
+        runs = read_runs(tmp_path / "runs.csv", "columns", {}, Format(header_line=line))
+        assert runs.y[0] == first
+
+
+def test_runs_with_distinct_integer_starts_need_no_header(tmp_path):
+    cells = WALKS[:5].T + np.array([3, 9, 20, 4, 11])
+    text = pd.DataFrame(cells).to_csv(index=False, header=False)
+    assert as_lists(read_text(tmp_path, text)) == cells.T.tolist()
+
+
+def test_units_below_the_header_are_skipped(tmp_path):
+    text = LONG.to_csv(index=False).replace("y\n", "y\n,,mm\n")
+    assert as_lists(read_text(tmp_path, text)) == SMALL.tolist()

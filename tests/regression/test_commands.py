@@ -166,3 +166,27 @@ def test_column_names_stay_text_in_every_output(cli, frame):
     assert "\n'=1+1," in Path("out/tables/coefficients.csv").read_text()
     assert Path("out/plots/convergence.pdf").exists()
     assert len(predict("out/model.json", "odd.csv").predictions) == 400
+
+
+@pytest.mark.parametrize("option", ["predict", "resume"])
+def test_features_named_by_numbers_are_never_taken_by_position(cli, frame, option):
+    frame.set_axis(["1", "2", "3", "y"], axis=1).to_csv("items.csv", index=False)
+    fit("items.csv", target="y", save="m.json")
+    command = ["predict", "m.json"] if option == "predict" else ["fit", "--resume", "m.json"]
+    done = cli(*command, "data.csv")
+    assert done.returncode == 2
+    assert "no columns '1', '2', '3'" in done.stderr
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_leverage_rows_that_outvote_good_ones_are_the_ones_blamed(seed):
+    """Ten bad and four good high-leverage rows, beside a bulk with little to say on the slope."""
+    rng = np.random.default_rng(seed)
+    X, y = rng.uniform(0, 3.4, (80, 3)), rng.uniform(-1, 1, 80)
+    X[:14] += [9, 20, 29]
+    X[10:14] += [1, 3, 4]
+    y[:10] += 15
+    text = pd.DataFrame(X, columns=list(TRUTH)).assign(y=y).to_csv(index=False)
+    with pytest.warns(FitWarning, match="Leverage outliers"):
+        result = fit(io.BytesIO(text.encode()), target="y")
+    assert sorted(result.suspicious) == list(range(2, 12))

@@ -156,3 +156,13 @@ def test_far_rows_that_follow_the_law_raise_no_alarm(corrupted):
     X[:20, 0] += 1000
     y[:20] += 1000
     assert_allclose(SGDExpRegressor().fit(X, y).coef_, truth, atol=0.03)
+
+
+@pytest.mark.parametrize("options", [{}, {"budget": 200_000}])
+def test_a_fit_that_stalls_without_preconditioning_is_warned_of(options):
+    rng = np.random.default_rng(0)
+    X = np.exp(rng.normal(6.8, 0.45, (250, 1)))
+    y = 150 + 0.5 * X[:, 0] * rng.normal(1, 0.15, 250)
+    with pytest.warns(FitWarning, match="before the fit converged.*preconditioning on"):
+        SGDExpRegressor(precondition=False, **options).fit(X, y)
+    SGDExpRegressor(precondition=False, **options).fit((X - 900) / 400, y)

@@ -1,6 +1,7 @@
 import doctest
 import pickle
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -81,3 +82,25 @@ def test_bad_parameters_are_named(corrupted, options, message):
     with pytest.raises(InputError, match=message):
         model.fit(*corrupted()[:2])
     assert not hasattr(model, "n_features_in_")
+
+
+@pytest.mark.parametrize(
+    ("name", "stored", "error"),
+    [
+        ("fitted", [0.04634713807986896, 1.021479313099381, 1.0458508151876564], 0.03874),
+        ("mid-stream", [0.019207359641685427, 0.9980899355175916, 1.080078606540186], 0.06651),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_pickle_of_version_1_predicts_and_resumes(name, stored, error):
+    """Each has seen the first 333 rows; `error` is where version 1 ended after the others."""
+    rng, truth = np.random.default_rng(1), np.arange(20.0)
+    X = rng.normal(size=(3000, 20))
+    X[:, 1:] += X[:, :1]
+    y = X @ truth + 1 + 0.1 * rng.normal(size=3000)
+    y[::5] += 100
+    model = pickle.loads((Path(__file__).with_name("version-1") / f"{name}.pickle").read_bytes())
+    assert_allclose([*model.coef_[:2], model.predict(np.zeros((1, 20)))[0]], stored, rtol=1e-9)
+    model.partial_fit(X[333:], y[333:])
+    assert model.n_samples_seen_ == 3000
+    assert np.linalg.norm(model.coef_ - truth) < 1.1 * error

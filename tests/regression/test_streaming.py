@@ -3,12 +3,14 @@ import warnings
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from driftcheck.sgdexp import FitWarning, SGDExpRegressor, tune
+from driftcheck.sgdexp._regression import streaming
 
 RAW = {"fit_intercept": False, "precondition": False}
 PAPER = {"G": 1.0, "lam": 1.00003, **RAW}
@@ -36,10 +38,10 @@ def test_the_papers_update_row_by_row(model):
 
 @pytest.mark.parametrize("options", [{}, PAPER, {"model": "relu"}, {"budget": 900}, {"lam": 1.01}])
 @settings(max_examples=6)
-@given(cuts=st.sets(st.integers(1, 899), min_size=1, max_size=6))
-def test_chunks_do_not_change_a_single_bit(options, cuts):
+@given(cuts=st.sets(st.integers(1, 899), min_size=1, max_size=6), width=st.sampled_from([9, 19]))
+def test_chunks_do_not_change_a_single_bit(options, cuts, width):
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(900, 9)) @ rng.normal(size=(9, 9))
+    X = rng.normal(size=(900, width)) @ rng.normal(size=(width, width))
     X[:400, 0] = 0  # forces a new start on the way
     y = X.sum(axis=1) + rng.standard_cauchy(900)
     whole, pieces = (SGDExpRegressor(warmup=200, **options) for _ in range(2))
@@ -141,3 +143,60 @@ def test_the_certificate_is_not_passed_off_for_other_data(tuned, method, change,
 def test_revisited_rows_are_not_the_fresh_ones_that_a_certificate_needs(tuned):
     with pytest.warns(FitWarning, match="fresh rows"):
         SGDExpRegressor(schedule=tuned, **RAW).fit(*sphere(500, 10)[:2])
+
+
+@pytest.mark.parametrize("kind", ["flag", "copy"])
+def test_a_rare_column_that_the_warm_up_missed_is_named(kind):
+    rng = np.random.default_rng(0)
+    x, flag = rng.normal(size=9000), np.arange(1, 9001) % 2600 == 0
+    X = pd.DataFrame({"x": x, "z": rng.normal(size=9000), "flag": flag + x * (kind == "copy")})
+    y = 2 * x + 10 * flag
+    model = SGDExpRegressor().partial_fit(X[:2500], y[:2500])
+    named = "column 'flag'" if kind == "flag" else "columns 'x', 'flag'"
+    with pytest.warns(FitWarning, match=f"Not fitted: {named}"):
+        model.partial_fit(X[2500:2700], y[2500:2700])
+    enough = SGDExpRegressor(warmup=6000).partial_fit(X, y)
+    assert enough.coef_[2] == pytest.approx(10)
+
+
+def test_a_column_that_a_new_start_loses_is_named():
+    X = np.zeros((9000, 3))
+    X[:, 0], X[5, 1], X[6000:, 2] = np.random.default_rng(0).normal(size=9000), 1, np.arange(3000)
+    with pytest.warns(FitWarning, match=r"Not fitted: column 1 \(from 0\)"):
+        SGDExpRegressor(warmup=100).partial_fit(X, X @ [2, 10, 1])
+
+
+def correlated(kind, count=12_000, width=20):
+    rng = np.random.default_rng(0)
+    mixing, truth = rng.normal(size=(width, width)), rng.normal(size=width)
+    X = rng.normal(size=(count, width)) @ mixing
+    y = X @ truth + 1
+    y = (np.maximum(y, 0) if kind == "relu" else y) + rng.normal(size=count)
+    if kind == "leverage":
+        X[2000::50] += rng.normal(size=(200, width)) * rng.choice([1, 10, 1e3, 1e200], (200, 1))
+    return X, y, lambda model: np.linalg.norm(mixing @ (model.coef_ - truth))
+
+
+@pytest.mark.parametrize("kind", ["noise", "leverage", "relu", "short warm-up"])
+def test_blocks_are_as_accurate_as_single_rows(kind, monkeypatch):
+    X, y, error = correlated(kind)
+    options = {"relu": {"model": "relu"}, "short warm-up": {"warmup": 30}}.get(kind, {})
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        blocks = SGDExpRegressor(**options).partial_fit(X, y)
+        monkeypatch.setattr(streaming, "LEAST_RANK", 1000)
+        rows = SGDExpRegressor(**options).partial_fit(X, y)
+    # A poor whitening makes rows pull together, which keeps the blocks short.
+    assert (blocks._stream.iterate.block.tally[2] > 10) == (kind != "short warm-up")
+    assert rows._stream.iterate.block is None
+    assert error(blocks) < 1.1 * error(rows)
+
+
+def test_an_open_block_survives_cuts_pickling_and_refused_rows():
+    X, y, _ = correlated("noise", 6000)
+    pieces = SGDExpRegressor()
+    for start in range(0, 6000, 997):
+        pieces = pickle.loads(pickle.dumps(pieces))
+        pieces.partial_fit(X[start : start + 997], y[start : start + 997])
+        with pytest.raises(ValueError, match="NaN at row 2999"):
+            pieces.partial_fit(np.vstack([X[:2999], np.full(20, np.nan)]), y[:3000])
+    assert_array_equal(pieces.coef_, SGDExpRegressor().partial_fit(X, y).coef_)

@@ -54,9 +54,26 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers():
 
 
 def test_a_cluster_without_workers_is_an_error(monkeypatch):
-    monkeypatch.setattr(_workers, "_FIRST_WORKER_SECONDS", 0.2)
+    monkeypatch.setattr(_workers, "_WORKER_SECONDS", 0.2)
     with local_cluster(0) as cluster, pytest.raises(InputError, match="needs workers"):
         sweep(**GRID, scheduler=cluster.scheduler_address)
+
+
+def test_a_cluster_that_loses_every_worker_stops_and_a_rerun_resumes(monkeypatch, tmp_path):
+    monkeypatch.setattr(_workers, "_WORKER_SECONDS", 0.3)
+    monkeypatch.setattr(_workers, "_BLOCKS_IN_FLIGHT", 1)
+    grid = {"d": 3, "p": 0.1, "ratio": [0.6, 1, 2], "runs": 4, "folder": tmp_path}
+    with local_cluster(1) as cluster:
+
+        def drop_it_once_a_cell_is_saved(*_):
+            if cluster.scheduler.workers and any(tmp_path.glob("cells/*")):
+                address = cluster.workers[0].address
+                cluster.sync(cluster.scheduler.remove_worker, address, stimulus_id="lost")
+
+        with listening(drop_it_once_a_cell_is_saved), pytest.raises(InputError, match="no worker"):
+            sweep(**grid, scheduler=cluster.scheduler_address)
+    assert 0 < len(list(tmp_path.glob("cells/*"))) < 3
+    assert sweep(**grid).to_frame().equals(sweep(**grid | {"folder": None}).to_frame())
 
 
 def closed_port():

@@ -48,6 +48,10 @@ def tiny_blocks(monkeypatch):
         CLEAN + "\x1a",
         CLEAN + "# the end\n",
         CLEAN + "Total,8\n,\n",
+        CLEAN + "Total,8\nSource: a survey,\n",
+        CLEAN + "Total (3 rows),8\nMean,2.7\n\nNote: of 2024, 2025, 2026\n",
+        CLEAN + ",\nTotal,8\nAll rights reserved\n",
+        *(CLEAN.replace("y\n", f"y\n{units}\n") for units in ("m,kg", ",kg", "%,m/s", "1,°C")),
         "```csv\n" + CLEAN + "```\n",
         CLEAN.replace("y\n", "y\n(m),[kg]\n"),
         CLEAN.replace("-2", "2-").replace("1.5", "１.５"),
@@ -237,3 +241,46 @@ def test_a_large_file_comes_back_to_the_last_digit(monkeypatch):
     values = rng.normal(size=(5000, 2)) * 10.0 ** rng.integers(-300, 300, (5000, 2))
     rows = "".join(f'{a!r},"Oslo, Norway",{b!r}\n' for a, b in values.tolist())
     np.testing.assert_array_equal(read("a,city,b\n" + rows).values, values)
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [
+        *(
+            (cell, -2000.5)
+            for cell in (" $(2,000.50)", "($2,000.50)", "$ (2,000.50)", "-$2,000.50")
+        ),
+        *((cell, -2000.5) for cell in ("(2.000,50) €", "(2.000,50 €)", "2.000,50 €-", "₹-2000.5")),
+        *((cell, 0) for cell in (" $-   ", "£ -", " -   € ", "$–")),
+        ("-", NAN),
+    ],
+)
+def test_accounting_formats(cell, value):
+    np.testing.assert_array_equal(read(f"x;y\n1;{cell}\n2;3\n").column("y"), [value, 3])
+
+
+@pytest.mark.parametrize("cell", ["$", "()", "$()", "$5$", "$--", "(5", "$5%%"])
+def test_a_symbol_alone_makes_no_number(cell):
+    with pytest.raises(InputError, match="is not a number"):
+        read(f"x;y\n1;2\n2;{cell}\n3;4\n")
+
+
+@pytest.mark.parametrize(
+    ("rows", "values", "note"),
+    [
+        ("# 1,5\nNo 2,6\n# 3,7\n", [5, 6, 7], "read as data: 2 (the first is on line 2)"),
+        ("# 1,5\n# 2,6\n", [5, 6], "read as data: 2"),
+        ("A,5\n# so far, so good\n# 3\nB,6\n", [5, 6], "as comments: 2 (the first is on line 3)"),
+        ("1,5\n# 2,6\n3,7\n", [5, 7], "as comments: 1"),
+        ("Total Oil,5\nShell,6\nTotal,11\nIn euros,\n", [5, 6], "'Total', 'In euros'"),
+    ],
+)
+def test_what_is_skipped_or_kept_in_doubt_is_counted(rows, values, note):
+    table = read("unit,x\n" + rows)
+    assert table.column("x").tolist() == values
+    assert note in " ".join(table.notes)
+
+
+def test_a_total_is_found_wherever_the_blocks_end(tiny_blocks):
+    for count in range(400, 417):
+        assert read("a,x\n" + "b,1\n" * count + "Total,9\nA note\n").values.sum() == count

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
@@ -19,7 +20,8 @@ Finished = Generator[tuple[Block, list[float]], None, None]
 Runner = Callable[[Iterable[Block]], Finished]
 
 _CONNECT_SECONDS = 3
-_FIRST_WORKER_SECONDS = 30
+_WORKER_SECONDS = 30
+_POLL_SECONDS = 0.02
 _BLOCKS_IN_FLIGHT = 2000
 
 
@@ -69,7 +71,7 @@ def _on_cluster(client: Any, address: str, blocks: Iterable[Block]) -> Finished:
     from distributed import as_completed
 
     waiting = enumerate(blocks)
-    running = as_completed(loop=client.loop)
+    running = as_completed(loop=client.loop, with_results=True)
 
     def submit(count: int) -> None:
         # In order, so that whole cells end, and are saved, early.
@@ -78,15 +80,30 @@ def _on_cluster(client: Any, address: str, blocks: Iterable[Block]) -> Finished:
 
     try:
         submit(_BLOCKS_IN_FLIGHT)
-        if not running.is_empty():
-            announce("Waiting for a worker")
-            client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
-        for future in running:
-            yield future.result()
-            submit(1)
+        last_seen = time.monotonic()
+        while not running.is_empty():
+            # Dask itself would wait for ever for a worker, or for a result that was lost with one.
+            if running.has_ready():
+                yield next(running)[1]
+                submit(1)
+                last_seen = time.monotonic()
+            elif time.monotonic() < last_seen + _WORKER_SECONDS / 30:
+                time.sleep(_POLL_SECONDS)
+            else:
+                _require_worker(client)
+                last_seen = time.monotonic()
     except Exception as error:  # whatever a remote machine raised
         raise InputError(
             f"the Dask cluster at {address} did not finish the sweep ({type(error).__name__}: "
             f"{error}). It needs workers with this version of driftcheck. Cells saved in the "
             "output folder are kept, and the same command resumes."
         ) from error
+
+
+def _require_worker(client: Any) -> None:
+    if not client.nthreads():
+        announce("Waiting for a worker")
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise TimeoutError(f"it has had no worker for {_WORKER_SECONDS} s") from None

@@ -42,6 +42,7 @@ class _Sheet:
     roles: dict[str, int]
     where: Callable[[int], str]
     notes: list[str]
+    guessed_no_header: bool = False
 
     @property
     def width(self) -> int:
@@ -148,7 +149,8 @@ def _from_file(
     def where(row: int) -> str:
         return f"{table.name}, line {np.concatenate(lines)[row]}"
 
-    return _Sheet(table.name, names, blocks, set(labels), roles, where, table.notes)
+    guessed = not table.has_header and (format is None or format.header_line is None)
+    return _Sheet(table.name, names, blocks, set(labels), roles, where, table.notes, guessed)
 
 
 def _names(table: Table) -> list[str]:
@@ -229,6 +231,13 @@ def _arrange(sheet: _Sheet, layout: str | None, y_asked: bool, default: str | No
         layout = "long"
     if layout == "long":
         return _long(sheet, values)
+    if sheet.guessed_no_header and _may_be_header(sheet.take(values[:_SAMPLE], _SAMPLE)):
+        place = sheet.where(0)
+        raise InputError(
+            f"{place} holds distinct integers, unlike the lines below it, so it may be a header of "
+            f"seeds or steps. Give --header-line {place.rpartition(' ')[2]} if it is, or "
+            "--header-line 0 if it holds values of Y."
+        )
     if layout in (None, "wide"):
         layout = _orientation(sheet, values) or default
     if layout is None:
@@ -303,6 +312,19 @@ def _tells_runs_apart(column: Floats, clock: Floats | None) -> bool:
 def _is_row_counter(sheet: _Sheet, index: int) -> bool:
     column = sheet.take([index])[:, 0]
     return column.size > 2 and column[0] in (0, 1) and bool((np.diff(column) == 1).all())
+
+
+def _may_be_header(cells: Floats) -> bool:
+    """Whether the first row looks more like seeds or step numbers than like the other rows."""
+    cells = cells[:, ~np.isnan(cells[0])]
+    first, below = cells[0], cells[1:]
+    if len(below) < 2 or first.size < 2 or (first % 1).any() or _repeats(first):
+        return False
+    moves = np.ma.masked_invalid(np.abs(np.diff(cells, axis=0))).filled(0)
+    leaps = np.median(moves[0]) > 3 * moves[1:].max()
+    common_start = np.ptp(below[0]) == 0 and np.ptp(below[1:], axis=1).any()
+    counted = np.ptp(np.diff(first)) == 0 and (below % 1 > 0).any()
+    return bool(leaps or (first.size > 2 and (common_start or counted)))
 
 
 def _orientation(sheet: _Sheet, values: Sequence[int]) -> str | None:
