@@ -138,7 +138,7 @@ class Whitening:
         return np.abs(cells - self.center[dropped]) > _rounding(self.center[dropped])
 
     def _drops_combinations(self) -> bool:
-        return 0 < len(self.matrix) < np.count_nonzero(self.inverse_scale)
+        return 0 < len(self.matrix) < int(np.count_nonzero(self.inverse_scale))
 
     def _outside(self, scaled: np.ndarray) -> np.ndarray:
         basis = self.matrix / np.linalg.norm(self.matrix, axis=1, keepdims=True)
