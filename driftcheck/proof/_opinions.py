@@ -23,6 +23,7 @@ from driftcheck.proof._engine.sharpest import Trials, Witness, find_threshold
 from driftcheck.proof._instances import Examination, confirm, examine
 from driftcheck.proof._jobs import explained, settle_problem
 from driftcheck.proof._question import Question
+from driftcheck.proof._rules import use
 from driftcheck.proof._rules.reduce import Lemma, Reduction, reduce
 from driftcheck.proof._statement import Statement
 
@@ -32,6 +33,7 @@ _NEAR_A_THRESHOLD = 0.3, 0.05
 
 
 def settle_question(question: Question, seconds: float) -> Outcome:
+    _check_lemmas(question)
     opinions = _Opinions(question, time.process_time() + seconds)
     return opinions.on_scalars() if question.statement.is_scalar else opinions.on_instances()
 
@@ -39,9 +41,16 @@ def settle_question(question: Question, seconds: float) -> Outcome:
 def locate_question(
     question: Question, name: str, start: Fraction | None, seconds: float
 ) -> Threshold:
+    _check_lemmas(question)
     if question.statement.is_scalar:
         return find_threshold(_ScalarTrials(question, name), start, seconds)
     return find_threshold(_InstanceTrials(question, name), start, seconds)
+
+
+def _check_lemmas(question: Question) -> None:
+    """A slip in `use` is bad input, whether or not the verdict needs the lemma."""
+    for lemma in question.lemmas:
+        use.check(Lemma(*lemma), question.statement)
 
 
 class _Opinions:
