@@ -1,16 +1,15 @@
 """SGDExpRegressor beside other robust regressors: error, time, and the speed of `partial_fit`.
 
-Run: python benchmarks/regression.py
+Run: python benchmarks/regression.py [accuracy] [streaming] [reading]
 
-Times are CPU seconds on one thread, without imports and compilation; the one marked "all cores"
-is wall time. The other methods run with their defaults, but for the absolute loss where they have
-one. river is an optional extra.
+`streaming` is in wall time with all cores allowed; the other parts are in CPU seconds on one
+thread. No time includes imports or compilation. The other methods run with their defaults, but for
+the absolute loss where they have one. river is an optional extra.
 """
 
 import io
-import os
+import sys
 import time
-import timeit
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -19,35 +18,53 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.linear_model import HuberRegressor, LinearRegression, RANSACRegressor, SGDRegressor
+from sklearn.linear_model import (
+    HuberRegressor,
+    LinearRegression,
+    QuantileRegressor,
+    RANSACRegressor,
+    SGDRegressor,
+)
 from threadpoolctl import threadpool_limits
 
 from driftcheck.sgdexp import SGDExpRegressor
 from driftcheck.tables import read_table
 
-REPEATS = 7
+REPEATS = 5
+
+Clock = Callable[[], float]
 
 
-def sign_flips(count: int, width: int, p: float = 0.4) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def sign_flips(
+    count: int, width: int, noise: float = 0.0, correlated: bool = False
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Gaussian rows, whose responses have the wrong sign 40% of the time; and the coefficients."""
     rng = np.random.default_rng(0)
     X, truth = rng.normal(size=(count, width)), rng.normal(size=width)
-    return X, X @ truth * np.where(rng.random(count) < p, -1, 1), truth
+    signs = np.where(rng.random(count) < 0.4, -1, 1)
+    if correlated:
+        X = X @ rng.normal(size=(width, width))
+    return X, (X @ truth + noise * rng.normal(size=count)) * signs, truth
 
 
-def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    start = time.process_time()
+def timed(work: Callable[[], Any], clock: Clock = time.process_time) -> tuple[float, Any]:
+    start = clock()
     result = work()
-    return time.process_time() - start, result
+    return clock() - start, result
 
 
-def fastest(works: dict[str, Callable[[], Any]], repeats: int = REPEATS) -> dict[str, float]:
+def fastest(
+    works: dict[str, Callable[[], Any]], repeats: int = REPEATS, clock: Clock = time.process_time
+) -> dict[str, float]:
     """They take turns, so that a busy moment slows all alike."""
-    rounds = [[timed(work)[0] for work in works.values()] for _ in range(repeats)]
+    rounds = [[timed(work, clock)[0] for work in works.values()] for _ in range(repeats)]
     return dict(zip(works, np.min(rounds, axis=0), strict=True))
 
 
-def l1_sgd() -> SGDRegressor:
-    return SGDRegressor(loss="epsilon_insensitive", epsilon=0, penalty=None, random_state=0)
+def l1_sgd(**options: Any) -> SGDRegressor:
+    return SGDRegressor(
+        loss="epsilon_insensitive", epsilon=0, penalty=None, random_state=0, **options
+    )
 
 
 def river_l1(X: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -60,7 +77,6 @@ def river_l1(X: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def accuracy() -> None:
-    X, y, truth = sign_flips(100_000, 50)
     methods = {
         "SGDExpRegressor.fit": lambda X, y: SGDExpRegressor().fit(X, y).coef_,
         "SGDExpRegressor.partial_fit": lambda X, y: SGDExpRegressor().partial_fit(X, y).coef_,
@@ -71,40 +87,54 @@ def accuracy() -> None:
     }
     if find_spec("river"):
         methods["river, l1 loss, one pass"] = river_l1
-    print("| 100,000 x 50, 40% sign flips | Relative error | Time (s) |\n|---|---|---|")
-    for name, method in methods.items():
-        method(X[:3000], y[:3000])
-        seconds, coef = timed(partial(method, X, y))
-        error = np.linalg.norm(coef - truth) / np.linalg.norm(truth)
-        print(f"| {name} | {error:.2g} | {seconds:.2f} |", flush=True)
+    compare(methods, 100_000, 50)
+    # The same loss, minimised exactly by a linear programme; too slow for the larger table.
+    exact = {"QuantileRegressor(alpha=0)": lambda X, y: QuantileRegressor(alpha=0).fit(X, y).coef_}
+    compare(methods | exact, 5000, 20)
     if not find_spec("river"):
-        print("| river | not installed | |")
+        print("\nriver is not installed.")
+
+
+def compare(methods: dict[str, Callable[..., np.ndarray]], count: int, width: int) -> None:
+    tables = [sign_flips(count, width, noise) for noise in (0, 0.1)]
+    print(
+        f"\n| {count:,} x {width}, 40% sign flips | Relative error, no noise | Time (s) "
+        "| Relative error, noise of sd 0.1 | Time (s) |\n|---|---|---|---|---|"
+    )
+    for name, method in methods.items():
+        method(tables[0][0][:1000], tables[0][1][:1000])
+        cells = []
+        for X, y, truth in tables:
+            seconds, coef = timed(partial(method, X, y))
+            cells.append(f"{np.linalg.norm(coef - truth) / np.linalg.norm(truth):.2g}")
+            cells.append(f"{seconds:.2f}")
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 def streaming() -> None:
-    X, y, truth = sign_flips(500_000, 100)
+    print("\n| `partial_fit`, 500,000 x 100 | Wall time (ms) | Speed over SGDRegressor |")
+    print("|---|---|---|")
+    for correlated in (False, True):
+        stream(*sign_flips(500_000, 100, correlated=correlated), correlated)
+
+
+def stream(X: np.ndarray, y: np.ndarray, truth: np.ndarray, correlated: bool) -> None:
     paper = {"G": 1.0, "lam": 1.00003, "fit_intercept": False, "precondition": False}
     going = SGDExpRegressor().partial_fit(X[:20_000], y[:20_000])
-    times = fastest(
-        {
-            "X @ w": lambda: X @ truth,
-            "SGDRegressor, l1 loss": lambda: l1_sgd().partial_fit(X, y),
-            "SGD-exp, the paper's update": lambda: SGDExpRegressor(**paper).partial_fit(X, y),
-            "SGD-exp, defaults, first call": lambda: SGDExpRegressor().partial_fit(X, y),
-            "SGD-exp, defaults, later call": lambda: going.partial_fit(X, y),
-        }
-    )
-    with threadpool_limits(os.cpu_count()):
-        times["X @ w, all cores"] = min(timeit.repeat(lambda: X @ truth, number=1, repeat=REPEATS))
-    X[:, 1] += 3 * X[:, 0]
-    times["SGD-exp, defaults, correlated columns"] = timed(
-        lambda: SGDExpRegressor().partial_fit(X, y)
-    )[0]
-    print("\n| `partial_fit`, 500,000 x 100 | Time (ms) | Over X @ w | SGDRegressor over this |")
-    print("|---|---|---|---|")
+    works = {
+        "SGDRegressor, l1 loss": lambda: l1_sgd().partial_fit(X, y),
+        "SGDRegressor, l1 loss, shuffle=False": lambda: l1_sgd(shuffle=False).partial_fit(X, y),
+        "SGD-exp, defaults, first call": lambda: SGDExpRegressor().partial_fit(X, y),
+        "SGD-exp, defaults, later call": lambda: going.partial_fit(X, y),
+    }
+    if not correlated:
+        works["SGD-exp, the paper's update"] = lambda: SGDExpRegressor(**paper).partial_fit(X, y)
+        works["X @ w"] = lambda: X @ truth
+    times = fastest(works, clock=time.perf_counter)
     for name, seconds in times.items():
-        ratios = seconds / times["X @ w"], times["SGDRegressor, l1 loss"] / seconds
-        print(f"| {name} | {1000 * seconds:.0f} | {ratios[0]:.2f} | {ratios[1]:.1f} |")
+        ratio = times["SGDRegressor, l1 loss"] / seconds
+        name += ", correlated columns" * correlated
+        print(f"| {name} | {1000 * seconds:.0f} | {ratio:.1f} |", flush=True)
 
 
 def reading() -> None:
@@ -125,7 +155,10 @@ def reading() -> None:
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        accuracy()
-        streaming()
-        reading()
+    parts = {"accuracy": accuracy, "streaming": streaming, "reading": reading}
+    if not set(sys.argv[1:]) <= set(parts):
+        sys.exit(f"name any of {', '.join(parts)}, or none for all")
+    with warnings.catch_warnings(action="ignore"):
+        for part in sys.argv[1:] or parts:
+            with threadpool_limits(None if part == "streaming" else 1):
+                parts[part]()

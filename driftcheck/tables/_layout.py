@@ -174,6 +174,8 @@ def without_footer(block: str, separator: str) -> tuple[str, list[str]]:
 
 def _holds_units(cells: list[str], numeric: Sequence[bool]) -> bool:
     counted = list(compress(cells, numeric))
+    if all(map(_UNIT.fullmatch, cells)) and {cell.strip() for cell in counted} == {"-"}:
+        return True  # nothing has a unit
     plain = not any(map(is_number, counted)) or all(map(_UNIT.fullmatch, counted))
     return plain and any(map(is_text, counted))
 

@@ -118,6 +118,7 @@ def test_a_model_of_version_1_still_predicts_and_resumes(frame):
     ("change", "message"),
     [
         ({"version": 2}, "version 2"),
+        ({"version": "1"}, "version is not a number"),
         ({"format": None}, "not a driftcheck model"),
         ({"state": {}}, "damaged: 'features' is missing"),
         ({"intercept": 5}, "was it edited"),

@@ -51,7 +51,10 @@ def tiny_blocks(monkeypatch):
         CLEAN + "Total,8\nSource: a survey,\n",
         CLEAN + "Total (3 rows),8\nMean,2.7\n\nNote: of 2024, 2025, 2026\n",
         CLEAN + ",\nTotal,8\nAll rights reserved\n",
-        *(CLEAN.replace("y\n", f"y\n{units}\n") for units in ("m,kg", ",kg", "%,m/s", "1,°C")),
+        *(
+            CLEAN.replace("y\n", f"y\n{units}\n")
+            for units in ("m,kg", "-,-", ",kg", "%,m/s", "1,°C")
+        ),
         "```csv\n" + CLEAN + "```\n",
         CLEAN.replace("y\n", "y\n(m),[kg]\n"),
         CLEAN.replace("-2", "2-").replace("1.5", "１.５"),

@@ -78,6 +78,8 @@ def read_model(path: str | os.PathLike[str]) -> Model:
     data = read_json(path)
     if data.get("format") != FORMAT:
         raise InputError(f"{path} is not a driftcheck model; `driftcheck fit --save` writes one")
+    if not isinstance(data.get("version"), int | float):
+        raise InputError(f"the model {path} is damaged: its version is not a number")
     if data.get("version") != VERSION:
         raise InputError(
             f"{path} is a model of version {data.get('version')!r}, and this driftcheck reads "
