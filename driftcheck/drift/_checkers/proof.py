@@ -21,10 +21,10 @@ from driftcheck.drift._model import (
     Point,
     Provable,
 )
+from driftcheck.drift._processes import implication
 from driftcheck.errors import InputError
 from driftcheck.findings import Finding, Verdict
 from driftcheck.formula import parse, symbol
-from driftcheck.proof import prove
 
 # From a failing point, and a test of whether another fails, to one that fails and can occur.
 Locate = Callable[[Point, Callable[[Point], bool]], Point | None]
@@ -109,10 +109,8 @@ class _Attempt:
     def _prove(self, claim: Expr, case: Case) -> Finding:
         claim = _substitute(claim, case.values)
         assumed = [*case.assumptions, *(_substitute(a, case.values) for a in self.goal.assumptions)]
-        assumed = [each for each in assumed if each is not sp.true]
-        used = claim.free_symbols.union(*(each.free_symbols for each in assumed))
-        integers = sorted(each.name for each in used & {*case.integers, *self.goal.integers})
-        return prove(claim, assume=assumed, integer=integers, timeout=self.timeout).findings[0]
+        integers = {*case.integers, *self.goal.integers}
+        return implication.decide(claim, assumed, integers, self.timeout)
 
     def _holds(self, claim: Expr, cases: Iterable[Case]) -> bool:
         try:

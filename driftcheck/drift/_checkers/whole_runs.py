@@ -18,10 +18,12 @@ from driftcheck.drift._stats.bernstein import MgfTally, guess_centre
 
 PATHS = 6
 _EVERY_STEP_UNTIL = 1000
-_LATER_CHECKPOINTS = 300
+_LATER = 300
 _BLOCKS = 4
 _STEPS_A_CALL = 5_000_000  # between two reports of progress
 _FEWEST_RUNS, _MOST_RUNS = 200, 4000
+# Beside a bound that is proved: runs, and steps read early and later. Enough for the plot.
+_CROSS_CHECK_RUNS, _CROSS_CHECK_READINGS = 400, 40
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,10 @@ class Trajectories:
     moments: Moments | None
 
 
-def checkpoints(steps: int) -> Steps:
+def checkpoints(steps: int, early: int = _EVERY_STEP_UNTIL, later: int = _LATER) -> Steps:
     """Every early step, and evenly spread later ones."""
-    early = np.arange(min(steps, _EVERY_STEP_UNTIL) + 1)
-    later = np.linspace(early[-1], steps, _LATER_CHECKPOINTS).astype(np.int64)
-    return np.unique(np.concatenate((early, later)))
+    first = np.arange(min(steps, early) + 1)
+    return np.unique(np.concatenate((first, np.linspace(first[-1], steps, later).astype(np.int64))))
 
 
 @dataclass(frozen=True)
@@ -86,18 +87,28 @@ def simulate_runs(
     horizon: int,
     exponent: Exponent | None,
     effort: Effort,
-    most: int | None = None,
+    *,
+    cross_check: bool,
 ) -> Trajectories:
     """Runs in lockstep, so that memory does not grow with the number of steps."""
     budget = process.step_budget // 5
     wanted = min(horizon, effort.steps or horizon)
-    runs = effort.runs or int(np.clip(budget // max(wanted, 1), _FEWEST_RUNS, most or _MOST_RUNS))
+    runs = effort.runs or int(
+        np.clip(
+            budget // max(wanted, 1), _FEWEST_RUNS, _CROSS_CHECK_RUNS if cross_check else _MOST_RUNS
+        )
+    )
     steps = min(wanted, effort.steps or max(budget // runs, 1))
+    parts = 1 if cross_check and runs * steps <= _STEPS_A_CALL else _BLOCKS
     blocks = [
         _Block(process, len(part), stream(effort.seed, "runs", index))
-        for index, part in enumerate(np.array_split(np.arange(runs), min(_BLOCKS, runs)))
+        for index, part in enumerate(np.array_split(np.arange(runs), parts))
     ]
     ks = checkpoints(steps)
+    read = ks
+    if cross_check:
+        read = ks[checkpoints(ks.size - 1, _CROSS_CHECK_READINGS, _CROSS_CHECK_READINGS)]
+    wanted_ks = set(read.tolist())
     shown = []
 
     def columns() -> Iterator[Floats]:
@@ -114,9 +125,10 @@ def simulate_runs(
             ys = np.concatenate([process.potential(block.states) for block in blocks])
             stopped = np.concatenate([block.k for block in blocks])
             shown.append((stopped[:PATHS].copy(), ys[:PATHS].copy()))
-            yield np.where(stopped == k, ys, -math.inf)
+            if k in wanted_ks:
+                yield np.where(stopped == k, ys, -math.inf)
 
-    moments = measure_moments(ks, columns(), exponent, effort.level)
+    moments = measure_moments(read, columns(), exponent, effort.level)
     hits = sum(int((process.potential(block.states) >= b).sum()) for block in blocks)
     times, values = (np.array(part).T for part in zip(*shown, strict=True))
     return Trajectories(runs, steps, hits, tuple(zip(times, values, strict=True)), moments)

@@ -45,7 +45,6 @@ from driftcheck.findings import Finding, Verdict
 
 _HITTING_METHODS = ("auto", "matrix", "kernel", "splitting", "simulation")
 _ATTEMPTS = 3  # how often constants are chosen anew after the prover finds a worse state
-_CROSS_CHECK_RUNS = 400  # whole runs beside a bound that is proved
 _TOP = 0.01  # the share of (C1)'s region, below b, that every choice of a leaves in it
 
 
@@ -69,8 +68,9 @@ def check_process(
         options: dict[str, Any] = {"seed": effort.seed, "confidence": 1 - effort.level}
         found = hitting(process, b, horizon, method=found, curve=True, **options)
     proved = all(each.verdict is Verdict.PROVED for each in conditions)
-    most = _CROSS_CHECK_RUNS if proved and found.log10_interval is not None else None
-    runs = simulate_runs(process, b, horizon, exponent(constants, outcome.highest), effort, most)
+    small = proved and found.log10_interval is not None
+    power = exponent(constants, outcome.highest)
+    runs = simulate_runs(process, b, horizon, power, effort, cross_check=small)
     truth = _probability(found, runs, horizon, effort.level)
     moments, probability = hajek.bounds(goal, outcome.constants.candidate())
     return DriftResult(

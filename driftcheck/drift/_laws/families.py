@@ -32,7 +32,7 @@ class Family:
     mgf
         (t, ...) -> (E exp(t X), where that is finite), if it has a closed form.
     mass
-        (value, ...) -> its probability, for a finite support.
+        (value, ...) -> its probability, if that has a closed form.
     corners
         Inner points at which the standard density has a kink.
     """
@@ -253,6 +253,7 @@ FAMILIES = {
         tails=lambda mean: ("bounded", "light"),
         mean=lambda mean: mean,
         mgf=lambda t, mean: (exp(mean * (exp(t) - 1)), True),
+        mass=lambda value, mean: exp(-mean) * mean**value / sp.factorial(value),
     ),
     "geometric": Family(
         parameters=("p",),
@@ -266,6 +267,7 @@ FAMILIES = {
         tails=lambda p: ("bounded", "exponential"),
         mean=lambda p: 1 / p,
         mgf=lambda t, p: (p * exp(t) / (1 - (1 - p) * exp(t)), (1 - p) * exp(t) < 1),
+        mass=lambda value, p: p * (1 - p) ** (value - 1),
     ),
     "discrete_uniform": Family(
         parameters=("low", "high"),

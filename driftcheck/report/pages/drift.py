@@ -41,7 +41,7 @@ def build(result: DriftResult) -> Document:
         Section("Constants", [_constants(result)], terminal=True),
         *_listed("What failed or is open", open_points),
         *_listed("What the verdicts assume", _assumptions(result)),
-        *_listed("Notes on the data", list(result.notes)),
+        *_listed("Notes on the input", list(result.notes)),
         Section("Plots", plots(result)),
         Section("Findings in full", [Findings(result.findings)]),
         Section("The process", _process(result)),
@@ -169,6 +169,8 @@ def _conclusion(result: DriftResult) -> list[str | Text]:
         f"{_joined(names)} {'are' if len(names) > 1 else 'is'} {verdict}"
         for verdict, names in by_verdict.items()
     ]
+    if result.hitting is not None and result.notes and result.mean_hitting_time == 0:
+        return [result.notes[0]]  # the start is at or above b
     return ["; ".join(clauses) + ".", Text(*_bound_sentence(result)), _truth_sentence(result)]
 
 
@@ -202,7 +204,7 @@ def _truth_sentence(result: DriftResult) -> str:
         known = f"at most {high}" if low == "0" else f"between {low} and {high}"
         known = "unknown" if (low, high) == ("0", "1") else f"only known to be {known}"
         text = f"The true probability is {known}, from {truth.method}."
-    elif truth.interval_kind in ("exact", "error estimate"):
+    elif truth.interval_kind in ("exact", "error estimate") and not _is_wide(truth.log10_interval):
         text = f"The true probability is {from_log10(truth.log10_estimate, 6)} ({truth.method})."
     else:
         text = (
@@ -212,9 +214,16 @@ def _truth_sentence(result: DriftResult) -> str:
     if found is not None and found.log10_mean_time is not None:
         digits = 6 if found.interval_kind in ("exact", "error estimate") else 3
         text += f" The mean hitting time is {from_log10(found.log10_mean_time, digits)}."
+    elif found is not None and found.mean_time_reason not in (None, found.reason):
+        text += f" The mean hitting time is not given: {str(found.mean_time_reason).rstrip('.')}."
     elif result.mean_hitting_time is not None:
         text += f" The runs took {number(result.mean_hitting_time)} steps on average to reach b."
     return text
+
+
+def _is_wide(logs: tuple[float, float] | None) -> bool:
+    """Whether an interval leaves the six digits that are printed in doubt."""
+    return logs is not None and logs[0] != logs[1] and logs[1] - logs[0] > 1e-5
 
 
 def _constants(result: DriftResult) -> Table:
@@ -237,7 +246,8 @@ def _constants(result: DriftResult) -> Table:
 def _assumptions(result: DriftResult) -> list[str]:
     own = [f"({name}) {text}" for name in _CONDITIONS for text in result[name].assumes]
     later = [text for name in ("mgf-bound", "hitting-bound") for text in result[name].assumes]
-    return list(dict.fromkeys([*own, *later, *result.truth.assumes]))
+    mean = result.hitting.mean_time_assumes if result.hitting else ()
+    return list(dict.fromkeys([*own, *later, *result.truth.assumes, *mean]))
 
 
 def _listed(title: str, items: list[str]) -> list[Section]:

@@ -7,11 +7,12 @@ exponentials. Failing that, a step with one floor gets an upper limit from the n
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import sympy as sp
 
 from driftcheck.drift._laws.noise import NamedLaw, Noise
+from driftcheck.drift._laws.partial_mgf import partial_mgf
 from driftcheck.drift._model import ClosedForm, Expr, NoClosedForm
 from driftcheck.drift._processes.formula.process import FormulaProcess
 
@@ -117,8 +118,8 @@ class _Solver:
     def _head_and_tail(self, step: Expr, noises: Sequence[Noise], drawn: Values) -> Expr:
         """For a count: from some value on the step is affine, and the few below are corrected."""
         law, x = noises[0].law, noises[0].symbol
-        first, mass = law.support[0], _MASSES.get(law.name)
-        if len(noises) > 1 or mass is None or not isinstance(law, NamedLaw):
+        first, mass = law.support[0], law.family.mass if isinstance(law, NamedLaw) else None
+        if len(noises) > 1 or mass is None or law.support[1] is not sp.oo:
             raise NoClosedForm("the step is not affine in its discrete noises")
         last = (
             (conditions, value)
@@ -147,7 +148,9 @@ class _Solver:
         if not conditions:
             raise NoClosedForm("the step is not piecewise affine in its noises")
         weights = [sp.S.One] if len(noises) == 1 else _line(conditions[0], symbols)[1]
-        below, whole = self._law_of(weights, noises, drawn)
+        signs = map(_sign, weights)
+        laws = [(noise.law.name, [arg.subs(drawn) for arg in noise.law.args]) for noise in noises]
+        below, whole = partial_mgf(laws, weights, signs, self.requires)
         lows: list[Expr] = []
         highs: list[Expr] = []
         for condition in conditions:
@@ -157,82 +160,6 @@ class _Solver:
         t = self._eta * slope
         upper = below(t, sp.Max(sp.Min(*highs), *lows)) if highs else whole(t)
         return self._exp(base) * (upper - (below(t, sp.Max(*lows)) if lows else 0))
-
-    def _law_of(
-        self, weights: Sequence[Expr], noises: Sequence[Noise], drawn: Values
-    ) -> tuple[Callable[[Expr, Expr], Expr], Callable[[Expr], Expr]]:
-        """E[exp(t Z); Z < u] and E exp(t Z), for Z the weighted sum of the noises."""
-        names = [noise.law.name for noise in noises]
-        args = [[argument.subs(drawn) for argument in noise.law.args] for noise in noises]
-        if set(names) == {"normal"}:
-            mean = sum(w * arg[0] for w, arg in zip(weights, args, strict=True))
-            variance = sum((w * arg[1]) ** 2 for w, arg in zip(weights, args, strict=True))
-            self.requires.append(variance > 0)
-
-            def whole(t: Expr) -> Expr:
-                return sp.exp(t * mean + t**2 * variance / 2)
-
-            def below(t: Expr, u: Expr) -> Expr:
-                return (
-                    whole(t) * (1 + sp.erf((u - mean - t * variance) / sp.sqrt(2 * variance))) / 2
-                )
-
-            return below, whole
-        if names == ["uniform"]:
-            low, high = args[0]
-            self.requires.append(high > low)
-
-            def part(t: Expr, u: Expr) -> Expr:
-                end = sp.Min(sp.Max(u, low), high)
-                area = end - low if t == 0 else (sp.exp(t * end) - sp.exp(t * low)) / t
-                return area / (high - low)
-
-            return part, lambda t: part(t, high)
-        if names == ["exponential"]:
-            return self._two_sided(sp.S.Zero, sp.S.Zero, 1 / args[0][0])
-        if names == ["gamma"] and args[0][0].is_Integer and args[0][0] <= _MAX_HEAD:
-            return self._erlang(*args[0])
-        if names == ["laplace"]:
-            return self._two_sided(args[0][0], args[0][1], args[0][1])
-        if names == ["exponential"] * 2 and _sign(weights[0]) != _sign(weights[1]):
-            scales = {_sign(w): _sign(w) * w / arg[0] for w, arg in zip(weights, args, strict=True)}
-            return self._two_sided(sp.S.Zero, scales[-1], scales[1])
-        raise NoClosedForm(f"a step with kinks has no closed form for {' and '.join(names)} noise")
-
-    def _erlang(
-        self, shape: Expr, rate: Expr
-    ) -> tuple[Callable[[Expr, Expr], Expr], Callable[[Expr], Expr]]:
-        def whole(t: Expr) -> Expr:
-            self.requires.append(t < rate)
-            return (rate / (rate - t)) ** shape
-
-        def below(t: Expr, u: Expr) -> Expr:
-            x = (rate - t) * sp.Max(u, 0)
-            return whole(t) * (1 - sp.exp(-x) * sum(x**j / sp.factorial(j) for j in range(shape)))
-
-        return below, whole
-
-    def _two_sided(
-        self, centre: Expr, left: Expr, right: Expr
-    ) -> tuple[Callable[[Expr, Expr], Expr], Callable[[Expr], Expr]]:
-        """For a density that falls exponentially from `centre`, on these two scales."""
-
-        def sides(t: Expr, to_left: Expr, to_right: Expr) -> Expr:
-            self.requires += [t * right < 1, t * left > -1]
-            mass = left * to_left / (1 + t * left) + right * to_right / (1 - t * right)
-            return sp.exp(t * centre) * mass / (left + right)
-
-        def below(t: Expr, u: Expr) -> Expr:
-            to_left = 0 if left == 0 else sp.exp((t + 1 / left) * sp.Min(u - centre, 0))
-            return sides(t, to_left, 1 - sp.exp((t - 1 / right) * sp.Max(u - centre, 0)))
-
-        return below, lambda t: sides(t, 1, 1)
-
-
-_MASSES: dict[str, Callable[..., Expr]] = {
-    "poisson": lambda n, mean: sp.exp(-mean) * mean**n / sp.factorial(n),
-    "geometric": lambda n, p: p * (1 - p) ** (n - 1),
-}
 
 
 def _pieces(step: Expr, noises: Sequence[Expr]) -> Iterator[tuple[list[Expr], Expr]]:

@@ -1,4 +1,8 @@
-"""Sure limits on a formula's value, wherever it is defined, from limits on its variables."""
+"""Bounds on a formula's value, wherever it is defined, from bounds on its variables.
+
+Rational operations are done exactly, so that y/10 + 9/10 is seen to keep [0, 1]: a ball's end
+would lie just outside it. Every other operation goes to the prover's evaluator.
+"""
 
 from __future__ import annotations
 
@@ -8,25 +12,15 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any
 
-from flint import arb, fmpq
-
 from driftcheck.formula import Node
+from driftcheck.proof import intervals as balls
 
 # Closed. Each end is a Fraction, or a float that is infinite. A condition is within (0, 1).
 Interval = tuple[Any, Any]
 EVERYTHING: Interval = (-math.inf, math.inf)
 _ZERO, _ONE = Fraction(0), Fraction(1)
 _HUGE = Fraction(10) ** 150  # so that no product overflows where it meets an infinite float
-_SLACK = Fraction(1, 10**12)  # covers rounding the end of a ball to a float
-_RISING: dict[str, Interval] = {
-    "exp": (_ZERO, math.inf),
-    "log": EVERYTHING,
-    "sqrt": (_ZERO, math.inf),
-    "sinh": EVERYTHING,
-    "tanh": (-_ONE, _ONE),
-    "erf": (-_ONE, _ONE),
-}
-_RANGES = {"sin": (-_ONE, _ONE), "cos": (-_ONE, _ONE), "cosh": (_ONE, math.inf), "erfc": (0, 2)}
+_LARGEST_POWER = 16  # that is taken exactly
 
 
 def enclose(tree: Node, variables: Mapping[str, Interval]) -> Interval:
@@ -55,16 +49,14 @@ def _shortened(x: Interval) -> Interval:
 def _operation(op: str, args: list[Interval]) -> Interval:
     lows, highs = [arg[0] for arg in args], [arg[1] for arg in args]
     match op, args:
-        case "pi", _:
-            return Fraction(314159265358, 10**11), Fraction(314159265359, 10**11)
         case "+", _:
             return sum(lows, _ZERO), sum(highs, _ZERO)
         case "*", _:
             return reduce(_product, args, (_ONE, _ONE))
         case "/", [top, bottom]:
             return _product(top, _reciprocal(bottom))
-        case "^", [base, power]:
-            return _power(base, power)
+        case "^", [base, (n, m)] if n == m and abs(n) <= _LARGEST_POWER and n == int(n):
+            return _power(base, int(n))
         case "neg", [(low, high)]:
             return -high, -low
         case "abs", [x]:
@@ -83,11 +75,11 @@ def _operation(op: str, args: list[Interval]) -> Interval:
             return low, high
         case "sign", [(low, high)]:
             return Fraction((low > 0) - (low < 0)), Fraction((high > 0) - (high < 0))
-        case _, [left, right]:
+        case "<" | "<=" | ">" | ">=" | "==" | "!=", [left, right]:
             return _compare(op, left, right)
-    if op in _RISING:
-        return _rising(op, args[0])
-    return _RANGES[op]
+    box = {f"x{place}": arg for place, arg in enumerate(args)}
+    parts = [Node.number(x[0]) if x[0] == x[1] else Node.name(name) for name, x in box.items()]
+    return balls.enclose(Node(op, *parts), box)
 
 
 def _compare(op: str, left: Interval, right: Interval) -> Interval:
@@ -130,27 +122,8 @@ def _reciprocal(x: Interval) -> Interval:
     return _shortened((low, high))
 
 
-def _power(base: Interval, power: Interval) -> Interval:
-    n = power[0]
-    if n == power[1] and n == int(n) and abs(n) <= 16:
-        if n == 0:
-            return _ONE, _ONE
-        low, high = (end ** abs(int(n)) for end in (base if n % 2 else _absolute(base)))
-        return _shortened((low, high)) if n > 0 else _reciprocal(_shortened((low, high)))
-    if base[0] < 0 and not (n == power[1] and n != int(n)):
-        return EVERYTHING
-    return _rising("exp", _product(power, _rising("log", base)))
-
-
-def _rising(op: str, x: Interval) -> Interval:
-    """In ball arithmetic, since these limits say which states a proof must cover."""
-    limits, ends = _RISING[op], []
-    for end, limit, outwards in zip(x, limits, (-1, 1), strict=True):
-        ball = arb.nan() if math.isinf(end) else getattr(arb(fmpq(*end.as_integer_ratio())), op)()
-        edge = float(ball.upper() if outwards > 0 else ball.lower())
-        if math.isfinite(edge):
-            value = Fraction(edge)
-            ends.append(value + outwards * _SLACK * (abs(value) + (end != 0) * _SLACK))
-        else:
-            ends.append(limit)
-    return max(ends[0], limits[0]), min(ends[1], limits[1])
+def _power(base: Interval, n: int) -> Interval:
+    if n == 0:
+        return _ONE, _ONE
+    low, high = (end ** abs(n) for end in (base if n % 2 else _absolute(base)))
+    return _shortened((low, high)) if n > 0 else _reciprocal(_shortened((low, high)))

@@ -14,6 +14,7 @@ import sympy as sp
 
 from driftcheck.drift._laws.noise import Noise, parse_noise
 from driftcheck.drift._model.process import OVERFLOWING, Floats, Process, States, StepError, Steps
+from driftcheck.drift._processes import implication
 from driftcheck.drift._processes.formula.conditional_mgf import ConditionalMgf
 from driftcheck.drift._processes.formula.dynamics import Dynamics
 from driftcheck.drift._processes.formula.intervals import Interval, enclose
@@ -171,8 +172,6 @@ class FormulaProcess(Process):
         """Whether Y is surely below `level` for ever, though it may come ever closer."""
         if self.ceiling != level or self.lattice:
             return self.ceiling < level
-        from driftcheck.proof import prove
-
         low, high = self.bounds
         ranges = [(self.y, low, sp.oo), (self.k, sp.S.Zero, sp.oo)]
         ranges += [(noise.symbol, *noise.law.support) for noise in self.noises]
@@ -182,7 +181,7 @@ class FormulaProcess(Process):
             assumptions += [] if most.is_infinite else [variable <= most]
         try:
             claim = sp.Lt(self.expression, high, evaluate=False)
-            decided = prove(claim, assume=assumptions, timeout=2.0).findings[0]
+            decided = implication.decide(claim, assumptions, (), seconds=2.0)
         except InputError:
             return False
         return decided.verdict is Verdict.PROVED and bool(self.initial < high)
