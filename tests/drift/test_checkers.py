@@ -79,7 +79,9 @@ def test_what_happens_past_the_target_does_not_count(source):
         return np.where(ys <= 0, np.where(ys < -50, 1e3, -99), np.where(ys > 900, 2e3, ys - 1))
 
     decide, make = SOURCES[source]
-    assert decide(make(step), FALL, condition(primed(y), "<=", y - 1), EFFORT).verdict == "supported"
+    assert (
+        decide(make(step), FALL, condition(primed(y), "<=", y - 1), EFFORT).verdict == "supported"
+    )
 
 
 def test_a_rare_fall_that_one_state_never_shows_is_no_violation():

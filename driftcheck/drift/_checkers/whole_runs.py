@@ -93,11 +93,8 @@ def simulate_runs(
     """Runs in lockstep, so that memory does not grow with the number of steps."""
     budget = process.step_budget // 5
     wanted = min(horizon, effort.steps or horizon)
-    runs = effort.runs or int(
-        np.clip(
-            budget // max(wanted, 1), _FEWEST_RUNS, _CROSS_CHECK_RUNS if cross_check else _MOST_RUNS
-        )
-    )
+    most = _CROSS_CHECK_RUNS if cross_check else _MOST_RUNS
+    runs = effort.runs or int(np.clip(budget // max(wanted, 1), _FEWEST_RUNS, most))
     steps = min(wanted, effort.steps or max(budget // runs, 1))
     parts = 1 if cross_check and runs * steps <= _STEPS_A_CALL else _BLOCKS
     blocks = [

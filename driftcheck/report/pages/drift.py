@@ -64,8 +64,8 @@ def comparison(result: DriftResult, prefix: str = "") -> Table:
     return Table(
         f"{prefix}comparison",
         "Each bound beside the computed value, at the state or step where they are closest. The "
-        f"ratio is bound over empirical, and K = {result.horizon:,}.",
-        ("Check", "Verdict", "Quantity", "Bound", "Empirical", "Ratio"),
+        f"ratio is bound over computed, and K = {result.horizon:,}.",
+        ("Check", "Verdict", "Quantity", "Bound", "Computed", "Ratio"),
         rows,
     )
 
