@@ -177,7 +177,9 @@ def assert_proved(
     return result
 
 
-def assert_holds(claim: str, point: Mapping[str, Any], *, claims: Claims | None = None) -> None:
+def assert_holds(
+    claim: str, point: Mapping[str, Any], *, claims: Claims | None = None, **declared: Any
+) -> None:
     """Fail, showing the point and both sides, unless a claim is true at the point, exactly.
 
     Parameters
@@ -185,11 +187,17 @@ def assert_holds(claim: str, point: Mapping[str, Any], *, claims: Claims | None 
     claim
         A formula or, if `claims` gives a file, an id in it.
     point
-        Name -> number. A float stands for its exact value.
+        Name -> number. A float stands for its exact value. For vectors and sequences, see
+        `ClaimFile.holds`.
+    **declared
+        With a formula: `integer`, `vector`, `function`, `random` and `independent`, as for `prove`.
     """
     __tracebackhide__ = True
     if claims is None:
-        file, claim_id = as_claim_file(claim, real=[name for name in point if name == "e"]), "claim"
+        real = ["e"] * ("e" in point and "e" not in declared.get("vector", ()))
+        file, claim_id = as_claim_file(claim, real=real, **declared), "claim"
+    elif declared:
+        raise InputError(f"{min(declared)} goes with a formula. Put it in the claim file")
     else:
         file, claim_id = _loaded(claims), claim
     if not file.holds(claim_id, **point):
@@ -203,7 +211,10 @@ def _failure(finding: Finding) -> str:
     lines = [f"{finding.id} is {finding.verdict}{recorded}: {finding.statement}"]
     if finding.counterexample:
         lines.append(f"  witness: {_shown(finding.counterexample)}")
-    return "\n".join([*lines, f"  {finding.reason}"])
+    lines.append(f"  {finding.reason}")
+    if subgoal := finding.details.get("subgoal"):
+        lines.append(f"  the proof stops at: {subgoal}")
+    return "\n".join(lines)
 
 
 def _shown(point: Mapping[str, Any]) -> str:

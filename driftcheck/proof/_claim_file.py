@@ -126,6 +126,8 @@ class ClaimFile:
         A value is a number, a float standing for its exact value, or text such as "sqrt(2)".
         """
         tree = self._scope.number(formula)
+        if tree.is_structured:
+            raise InputError(f"{formula} is not a formula in numbers alone, as evaluate needs")
         try:
             value = value_at(tree, _exact_point(self._scope, point, tree.names))
         except Undefined as error:
@@ -145,9 +147,15 @@ class ClaimFile:
     def holds(self, claim_id: str, /, **point: Any) -> bool:
         """Whether a claim's formula is defined and true at a point, in exact and ball arithmetic.
 
-        The assumptions are not asked; `admits` does that.
+        The assumptions are not asked; `admits` does that. A vector is a list of numbers. A
+        sequence is a list from index 0 or a dict by index, and is 0 elsewhere. Any value may be
+        text as a counterexample prints it.
         """
         scope, problem = _scoped(self, claim_id)
+        if not scope.is_scalar(replace(problem, assumptions=(), others=frozenset())):
+            from driftcheck.proof._given import fault_at
+
+            return fault_at(scope.statement(problem), point) is None
         found = truth(problem.claim, _exact_point(scope, point, problem.claim.names))
         if found is Truth.UNKNOWN:
             raise InputError(
@@ -158,6 +166,10 @@ class ClaimFile:
     def admits(self, claim_id: str | None = None, /, **point: Any) -> bool:
         """Whether a point surely meets the file's assumptions, or those that bear on one claim."""
         scope, problem = _scoped(self, claim_id)
+        if not scope.is_scalar(problem):
+            from driftcheck.proof._given import meets_hypotheses
+
+            return meets_hypotheses(scope.statement(problem), point)
         return problem.admits(_exact_point(scope, point, problem.names))
 
 
@@ -175,11 +187,21 @@ def _scoped(claims: ClaimFile, claim_id: str | None) -> tuple[Scope, Problem]:
 
 
 def question(claims: ClaimFile, claim_id: str | None) -> Problem:
-    return _scoped(claims, claim_id)[1]
+    scope, problem = _scoped(claims, claim_id)
+    if not scope.is_scalar(problem):
+        raise InputError(
+            "points draws numbers only. Draw sequences and vectors with a strategy of your own, "
+            "and keep those that ClaimFile.admits accepts"
+        )
+    return problem
 
 
 def explain(claims: ClaimFile, claim_id: str, point: Mapping[str, Any]) -> str:
     scope, problem = _scoped(claims, claim_id)
+    if not scope.is_scalar(replace(problem, assumptions=(), others=frozenset())):
+        from driftcheck.proof._given import fault_at
+
+        return fault_at(scope.statement(problem), point) or ""
     return why_it_fails(problem.claim, _exact_point(scope, point, problem.claim.names))[0]
 
 

@@ -30,6 +30,7 @@ from driftcheck.proof._statement import Statement
 # For each stage, the most seconds that it gets, and its largest share of the time that is left.
 _GLANCE, _PROOF, _SECOND_OPINION, _SEARCH = (0.5, 0.1), (86_400, 0.65), (1, 0.5), (86_400, 0.9)
 _NEAR_A_THRESHOLD = 0.3, 0.05
+_FOR_LARGE_N = 1.5  # seconds at each value of a constant
 
 
 def settle_question(question: Question, seconds: float) -> Outcome:
@@ -223,6 +224,8 @@ class _InstanceTrials(Trials):
     ) -> Witness | None:
         if time.process_time() > deadline:
             raise OutOfTime
+        if self._question.statement.eventually:  # only a proof refutes such a claim
+            return self.settle(value, min(deadline, time.process_time() + _FOR_LARGE_N))[1]
         for start in starts:
             if self.still_fails(value, start):
                 return start

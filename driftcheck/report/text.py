@@ -127,7 +127,7 @@ def declarations(finding: Finding) -> list[tuple[str, str]]:
     """What the names of a claim stand for."""
     keys = ("vectors", "functions", "random", "independent") if "claim" in finding.details else ()
     return [
-        (key.capitalize(), "; ".join(finding.details[key]))
+        (key.capitalize(), (", " if key == "vectors" else "; ").join(finding.details[key]))
         for key in keys
         if key in finding.details
     ]
