@@ -240,7 +240,7 @@ def _check_spelling(
 
 def _named_by_claims(source: Source) -> Claim:
     """A file's definition may use a name that only some claims give a meaning."""
-    named, functions = [], {}
+    named, functions = [], dict[str, str]()
     for claim in source.claims:
         with located(f"claim {claim.id!r}"):
             named += [name for name in Scope(source, claim).declared if name not in source.define]
