@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterable
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
 
 import joblib
 import numpy as np
@@ -15,6 +18,8 @@ from driftcheck.errors import require_integer
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+
+_limiting_blas = threading.Lock()
 
 
 def stream(seed: int, *key: int | str) -> np.random.Generator:
@@ -40,3 +45,24 @@ def map_threads(
     finally:
         # Ctrl-C must not wait for the rest of the queue.
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For many small products, which wait far longer for a busy core than a free one saves."""
+    # The setting is the whole process's, so only one caller at a time changes and restores it.
+    if not _limiting_blas.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _limiting_blas.release()
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -1,5 +1,6 @@
 import pickle
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from driftcheck.sgdexp import FitWarning, SGDExpRegressor, tune
 from driftcheck.sgdexp._regression import streaming
@@ -200,3 +202,11 @@ def test_an_open_block_survives_cuts_pickling_and_refused_rows():
         with pytest.raises(ValueError, match="NaN at row 2999"):
             pieces.partial_fit(np.vstack([X[:2999], np.full(20, np.nan)]), y[:3000])
     assert_array_equal(pieces.coef_, SGDExpRegressor().partial_fit(X, y).coef_)
+
+
+def test_fits_on_several_threads_leave_the_callers_blas_setting_alone(corrupted):
+    X, y, _ = corrupted(2500)
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(3) as pool:
+        before = threadpool_info()
+        list(pool.map(lambda _: SGDExpRegressor().partial_fit(X, y), range(9)))
+        assert threadpool_info() == before

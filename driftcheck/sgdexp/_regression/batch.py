@@ -40,13 +40,13 @@ def fit_rows(rows: Rows, settings: Settings) -> BatchFit:
         if problem.far_share():
             problem, solution, safe = at_full_weight(problem, solution, settings)
             warnings |= {} if safe else {"leverage": diagnostics.WEIGHTED_DOWN}
-        if settings.relu and settings.precondition and not solution.settled:
+        if settings.relu and settings.precondition and not solution.converged:
             solution = on_active_rows(problem, solution, settings)
         whitening, steps = problem.whitening, problem.steps
-        warnings |= {} if solution.settled else {"step-died": diagnostics.UNSETTLED}
-        if solution.settled and not settings.precondition:
+        warnings |= {} if solution.converged else {"step-died": diagnostics.NOT_CONVERGED}
+        if solution.converged and not settings.precondition:
             warnings |= diagnostics.stopped_short(problem, solution.best.x, settings)
-            solution = replace(solution, settled="step-died" not in warnings)
+            solution = replace(solution, converged="step-died" not in warnings)
     else:
         run = solve_as_given(problem, settings)
         steps = problem.steps
@@ -63,7 +63,7 @@ def fit_rows(rows: Rows, settings: Settings) -> BatchFit:
 
     X, y = rows.sample(max(_EXAMINED_ROWS, settings.warmup))
     bent = Leverage({})
-    if solution.settled and "leverage" not in warnings:
+    if solution.converged and "leverage" not in warnings:
         bent = leverage(X, y, whitening, best.x, settings)
         warnings |= bent.warnings
     if settings.relu:

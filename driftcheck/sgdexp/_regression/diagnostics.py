@@ -29,7 +29,7 @@ _REMEDY = (
     "chosen from the data."
 )
 _PRECONDITION = "Turn preconditioning on: without it, columns far from 0 or of unlike size stall."
-UNSETTLED = (
+NOT_CONVERGED = (
     "The step size decayed before the fit converged: every new start still lowered the loss. "
     "Look for columns or responses with extreme values, and transform them; keep preconditioning "
     "on."

@@ -22,7 +22,7 @@ from driftcheck.sgdexp._regression.whitening import Whitening, middle
 
 _MAX_SCREENED_COLUMNS = 300
 # Concentration stops once fewer than this share of the rows enter the core.
-_SETTLED_SHARE = 0.03
+_CONVERGED_SHARE = 0.03
 # A residual of this many median residuals is four standard deviations of Gaussian noise.
 _GROSS = 6
 
@@ -108,7 +108,7 @@ def outlying_rows(X: np.ndarray, correlated: bool = True) -> np.ndarray:
         Z, core = Z.clip(-1e6, 1e6, out=Z), np.zeros(len(X), bool)
         for _ in range(4):
             last, core = core, distances <= np.quantile(distances, 0.7, method="lower")
-            if np.mean(core & ~last) < _SETTLED_SHARE:
+            if np.mean(core & ~last) < _CONVERGED_SHARE:
                 break
             Z -= core @ Z / core.sum()
             inner = Z[core]

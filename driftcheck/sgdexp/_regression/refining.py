@@ -63,5 +63,5 @@ def on_active_rows(problem: Problem, solution: Solution, settings: Settings) -> 
             solution = replace(solution, best=replace(further.best, x=moved))
         tolerance = 1e-3 * problem.residual_sizes(x)[1] + 1e-11 * problem.scale
         if gain <= tolerance:
-            return replace(solution, settled=problem.compare(x, moved)[0] <= tolerance)
+            return replace(solution, converged=problem.compare(x, moved)[0] <= tolerance)
     return solution

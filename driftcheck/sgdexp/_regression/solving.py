@@ -48,11 +48,11 @@ class Run:
 
 @dataclass(frozen=True)
 class Solution:
-    """`best` is one of `runs`; `settled` is False if starting again would still have helped."""
+    """`best` is one of `runs`; `converged` is False if a restart would still have helped."""
 
     best: Run
     runs: list[Run]
-    settled: bool
+    converged: bool
 
 
 class Problem:
@@ -126,7 +126,7 @@ class Problem:
             # Clipping leaves the difference as it is, and keeps a huge response from drowning it.
             near = np.clip(y, np.minimum(before, after), np.maximum(before, after))
             gain += (np.abs(near - before) - np.abs(near - after)).clip(-most, most).sum()
-            # The prediction for a mistyped row, which is weighted down to nothing, never settles.
+            # The prediction for a mistyped row, which is weighted down to nothing, never converges.
             changes = np.abs(after - before) / weights.clip(1 / self.rows.count)
             change = max(change, changes.max(initial=0))
         return gain / self.rows.count, change
@@ -252,10 +252,10 @@ def solve(
                 break
     scale = distance
 
-    moved, settled = problem.compare(origin, best.x)[1], False
+    moved, converged = problem.compare(origin, best.x)[1], False
     last_start = steps_before + effort / whitening.size
     most_runs = len(runs) + _MOST_RESTARTS[problem.relu]
-    while not settled and len(runs) < most_runs and problem.steps < last_start:
+    while not converged and len(runs) < most_runs and problem.steps < last_start:
         jitter = 1e-3 + 3 * whitening.dimension / pace
         nearby = 3 * problem.residual_sizes(best.x)[1] + 1e-14 * scale
         if problem.is_within(best.x, nearby) and nearby < scale:
@@ -270,5 +270,5 @@ def solve(
         gain, moved = problem.compare(best.x, runs[-1].x)
         best = runs[-1] if gain > 0 else best
         tolerance = jitter * problem.residual_sizes(best.x)[1] + 1e-11 * max(scale, distance)
-        settled = gain <= 0 or (gain <= tolerance and moved <= max(scale, distance))
-    return Solution(best, runs, settled)
+        converged = gain <= 0 or (gain <= tolerance and moved <= max(scale, distance))
+    return Solution(best, runs, converged)

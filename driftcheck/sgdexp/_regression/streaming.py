@@ -8,12 +8,14 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
+from driftcheck._parallel import one_blas_thread
 from driftcheck._parallel import stream as random_stream
 from driftcheck.errors import InputError
 from driftcheck.sgdexp._regression import diagnostics
@@ -29,6 +31,7 @@ from driftcheck.sgdexp._regression.whitening import Whitening
 _WARMUP_EFFORT = 4e6
 _FEWEST_EXAMINED = 20
 _COPIED_CELLS = 200_000
+_ONE_THREAD_CELLS = 2_000_000
 _WORK_PER_CALL = 200_000_000
 # On noisy data, step = 4 * quartile / k is the classical optimum (Robbins and Monro), and less
 # than half of that stalls. ReLU's active rows are less evenly spread, so it takes more.
@@ -149,7 +152,7 @@ class Stream:
     def current(self) -> Iterate:
         """The iterate; during the warm-up, a fit to the rows so far that changes nothing later."""
         if self.iterate is None and self._provisional is None:
-            with np.errstate(all="ignore"):
+            with self._arithmetic():
                 self._provisional = self._warmed_up(self._sampled())
         return self.iterate or self._provisional  # type: ignore[return-value]
 
@@ -164,10 +167,16 @@ class Stream:
             after.sample = self.sample.copy()
         else:
             require_finite(X)
-        with np.errstate(all="ignore"):
+        with self._arithmetic():
             after._consume(X, y)
             after._check_health()
         return after
+
+    @contextmanager
+    def _arithmetic(self) -> Iterator[None]:
+        small = self.sample.size <= _ONE_THREAD_CELLS
+        with np.errstate(all="ignore"), one_blas_thread() if small else nullcontext():
+            yield
 
     def _sampled(self) -> Piece:
         rows = self.sample[: self.offered]
