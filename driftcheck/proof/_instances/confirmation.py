@@ -8,7 +8,7 @@ from itertools import product
 
 from driftcheck.formula import Node, domain
 from driftcheck.proof._engine.exact import Truth
-from driftcheck.proof._instances.evaluation import Bound, Unknown, offset
+from driftcheck.proof._instances.evaluation import Bound, Unknown, offset, shifted
 from driftcheck.proof._instances.exact import MAX_OFFSET, Exact
 from driftcheck.proof._instances.instance import ZERO, Instance
 from driftcheck.proof._statement import Statement
@@ -40,7 +40,7 @@ class Confirmation:
         for tree in (*self._conditions(), *self.statement.trees[1:]):
             for part in exact.conjuncts(tree, {}):
                 if part[0].op == "for":
-                    endless.append(part)
+                    endless += [part] * (not self._is_recursion(*part))
                 elif not self._holds(*part):
                     return False
         return not (late and endless) or self._holds_for_ever(endless)
@@ -98,6 +98,39 @@ class Confirmation:
                 return False
         return True
 
+    def _goes_on(self, name: str) -> bool:
+        """Whether its form shows that a recursion gives a value at every index."""
+        recursions = self.instance.recursions
+        _, index, formula = recursions[name]
+        if not isinstance(formula, Node) or domain(formula) or name in self.statement.integers:
+            return False
+        if self.statement.is_vector(formula) != (name in self.statement.vectors):
+            return False
+        for part in formula.walk():
+            if part.op in ("sum", "prod", "integral", "E", "P", "Var"):
+                return False
+            if part.op == "at" and (other := part.args[0].value) in recursions:
+                earlier = other == name and (offset(part.args[1], index) or 0) < 0
+                if not (earlier or recursions[other].formula == ZERO):
+                    return False
+        return True
+
+    def _is_recursion(self, node: Node, bound: Bound) -> bool:
+        """Whether a hypothesis with no end is, word for word, a recursion of the instance."""
+        body, index = node.args[0], node.args[1].value
+        if bound or body.op != "==" or body.args[0].op != "at":
+            return False
+        (sequence, position), low = body.args[0].args, self.exact.ends(node, bound)[0]
+        shift, recursion = offset(position, index), self.instance.recursions.get(sequence.value)
+        if shift is None or low is None or recursion is None or recursion.first > low + shift:
+            return False
+        return (
+            recursion.index not in node.names
+            and recursion.formula == shifted(body.args[1], index, shift, recursion.index)
+            and self._goes_on(sequence.value)
+            and self._holds(body, {index: low})
+        )
+
     def _holds_for_ever(self, endless: list[Part]) -> bool:
         """One by one up to the recursions, and from there on by induction."""
         exact, last = self.exact, self.exact.listed_until() + MAX_OFFSET
@@ -109,7 +142,7 @@ class Confirmation:
                 return False
             if exact.ends(node, bound)[0] is None and not self._holds_early(node, bound):
                 return False
-        recursive = sorted(self.instance.recursions)
+        recursive = [name for name in sorted(self.instance.recursions) if not self._goes_on(name)]
         for name, index in product(recursive, range(last + MAX_OFFSET + 1)):
             if index >= self.instance.recursions[name].first:
                 self._holds(_exists(name, Node.number(index)), {})
@@ -122,7 +155,7 @@ class Confirmation:
             if isinstance(each.formula, Node) and each.formula.names & self.statement.sequences
         }
         try:
-            # A free value stands for a random element in one outcome only, so no fact is known of it.
+            # A free value stands for a random element in one outcome only, so it takes no facts.
             plain = [part for part in rising if not self.statement.is_random(part[0])]
             before, now = self._at(plain, _plus(late, -1)), self._at(rising, late)
             for name in recursive:

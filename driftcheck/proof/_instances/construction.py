@@ -82,12 +82,7 @@ class Planner:
         self.plan = Plan()
 
     def planned(self, conjuncts: list[tuple[Node, Bound]]) -> Plan:
-        relations = [
-            (simple, bound)
-            for node, bound in conjuncts
-            if node not in self.template.definitions
-            for simple in _simplified(node)
-        ]
+        relations = [(simple, bound) for node, bound in conjuncts for simple in _simplified(node)]
         equations = [each for each in relations if each[0].op == "=="]
         others = [each for each in relations if each[0].op != "=="]
         # An equation is best solved for an unknown that no bound holds, so plain bounds come first.

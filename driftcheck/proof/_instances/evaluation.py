@@ -6,10 +6,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from driftcheck.formula import Node
-from driftcheck.proof._instances.functions import Function, PiecewiseQuadratic
+from driftcheck.proof._engine.terms import add
+from driftcheck.proof._instances.functions import Function, PiecewiseQuadratic, Spline
 from driftcheck.proof._instances.instance import Entry, Instance, Key
 from driftcheck.proof._laws import Law
 from driftcheck.proof._statement import Statement
@@ -156,15 +158,13 @@ class Evaluator(ABC):
                 if (index := self.integer(position)) is None:
                     return self.late_element(args[0].value, position, draw)
                 return self.element((args[0].value, index), draw)
-            case "E" | "P" | "Var" | "sum" | "prod" | "integral":
+            case "E" | "P" | "Var" | "sum" | "prod" | "integral" | "apply" | "grad":
                 return self.remembered(node, bound, draw)
             case "for":
                 parts = list(self.conjuncts(node, bound))
                 if any(part.op == "for" for part, _ in parts):
                     raise Unknown
                 return self.apply("and", *(self.value(*part, draw) for part in parts))
-            case "apply" | "grad":
-                return self.function(op, args[0].value, self.value(args[1], bound, draw))
         return self.combined(op, [self.value(arg, bound, draw) for arg in args])
 
     def combined(self, op: str, values: Sequence[Value]) -> Value:
@@ -237,7 +237,7 @@ class Evaluator(ABC):
         used = tuple(bound.get(name) for name in sorted(node.names))
         if not all(each is None or isinstance(each, int) for each in used):
             return self.aggregate(node, bound, draw)
-        known = (draw if self.statement.is_random(node) else self.root).known
+        known = (draw if draw.choices and self.statement.is_random(node) else self.root).known
         if (node, used) not in known:
             known[node, used] = self.aggregate(node, bound, draw)
         return known[node, used]
@@ -250,6 +250,8 @@ class Evaluator(ABC):
             case "Var":
                 deviation = Node("+", body, Node("neg", Node("E", body)))
                 return self.mean(Node("^", deviation, Node.number(2)), bound)
+            case "apply" | "grad":
+                return self.function(node.op, body.value, self.value(node.args[1], bound, draw))
             case "E":
                 return self.mean(body, bound)
 
@@ -275,7 +277,7 @@ class Evaluator(ABC):
         coordinates = point if isinstance(point, tuple) else (point,)
         if isinstance(function, PiecewiseQuadratic):
             found: Value = tuple(
-                self.closed(spline.value(_X) if op == "apply" else spline.derivative(_X), {"#x": x})
+                self.closed(_formula(spline, op), {"#x": x})
                 for spline, x in zip(function.splines, coordinates, strict=True)
             )
             if op == "apply":
@@ -291,6 +293,11 @@ class Evaluator(ABC):
         return max([0, *listed, *(each.first for each in instance.recursions.values())])
 
 
+@lru_cache(maxsize=256)
+def _formula(spline: Spline, op: str) -> Node:
+    return spline.value(_X) if op == "apply" else spline.derivative(_X)
+
+
 def _is_infinite(end: Node) -> bool:
     return end.op == "inf" or (end.op == "neg" and end.args[0].op == "inf")
 
@@ -304,3 +311,17 @@ def offset(index: Node, name: str) -> int | None:
         return None
     shift = inner + sum(arg.rational or 0 for arg in index.args)
     return int(shift) if shift == math.floor(shift) else None
+
+
+def shifted(formula: Node, index: str, shift: int, new: str) -> Node:
+    """A formula for the element at index + shift, as one for the element at `new`."""
+    return _tidied(formula.substitute({index: add(Node.name(new), -shift)}), new)
+
+
+def _tidied(node: Node, index: str) -> Node:
+    if index not in node.names or not node.args:
+        return node
+    if node.op == "+" and (shift := offset(node, index)) is not None:
+        name = Node.name(index)
+        return Node("+", name, Node("neg", Node.number(-shift))) if shift < 0 else add(name, shift)
+    return Node(node.op, *(_tidied(arg, index) for arg in node.args))

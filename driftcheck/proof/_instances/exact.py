@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -24,31 +25,36 @@ from driftcheck.proof._instances import enclosures
 from driftcheck.proof._instances.evaluation import Draw, Evaluator, Term, Unknown, Value, offset
 from driftcheck.proof._instances.functions import Interpolant
 from driftcheck.proof._instances.instance import ZERO, Instance
+from driftcheck.proof._instances.tails import Diverges, tail
 from driftcheck.proof._laws import FAMILIES, Law
 from driftcheck.proof._statement import Statement
 
-MAX_TERMS = 200_000
+MAX_TERMS = 1_000_000
 MAX_OFFSET = 6  # of an index from the bound name, in a hypothesis with no end
 _MAX_EXACT_COUNT = 1000  # past this, factorials and harmonic numbers are enclosed
-_SIDE_QUESTION_SECONDS = 1.5
+_SIDE_QUESTION_SECONDS = 1.0
 _MAX_SIDE_QUESTION = 5000  # operations
 _CUTS = (16, 64, 256, 1024, 4096)  # where the tail of a series or an integral may start
-_TAIL_SHARE = 1e-10
+_TAIL_SHARE = 1e-7
+_MAX_EXACT_TERMS = 2000  # past this, a sum is enclosed
 _GROUP = 64  # long sums are nested, so that their fractions become balls before they grow long
 _OFTEN_RATIONAL = ("abs", "min", "max", "floor", "ceil", "sign", "sqrt", "^", "exp", "log")
 _UNDEFINED = Node("/", ZERO, ZERO)
+_HUGE = Fraction(10**300)
 _LOG_CONCAVE = ("geometric", "poisson")
 
 
 class Exact(Evaluator):
     def __init__(self, statement: Statement, instance: Instance, tick: Callable[[], None]) -> None:
         super().__init__(statement, instance, tick)
-        self.boxes: dict[str, tuple[Fraction, Fraction]] = {}
+        self.boxes: dict[str, tuple[Any, Any]] = {}
+        self.diverged = False
         self.integers: set[str] = set()
         self.late: Node | None = None  # the name that stands for every late index
         self.last_free: dict[str, int] = {}  # late elements up to this offset have any values
         self._symbols: dict[Any, Node] = {}
         self._means = 0
+        self._irrational: set[Node] = set()  # values of elements
 
     def symbol(self, key: Any = None, integer: bool = False) -> Node:
         """A name that stands for any value: the same one for the same key."""
@@ -65,14 +71,30 @@ class Exact(Evaluator):
     def truth(self, condition: Node) -> Truth:
         self.tick()
         if not condition.names:
-            return truth(condition, {})
+            return Truth.TRUE if self._is_identity(condition) else truth(condition, {})
         box = Enclosures(self.boxes)
-        if all(box.verdict(need) for need in domain(condition)):
-            if (found := box.verdict(condition)) is not None:
-                return Truth.TRUE if found else Truth.FALSE
+        found = box.verdict(condition) if all(map(box.verdict, domain(condition))) else None
+        if found is not None:
+            return Truth.TRUE if found else Truth.FALSE
         if condition.names <= self.boxes.keys():
             return Truth.UNKNOWN
         return Truth.TRUE if self.proves(condition) else Truth.UNKNOWN
+
+    def _is_identity(self, condition: Node) -> bool:
+        """Whether it holds whatever the earlier irrational elements are, near their values.
+
+        Algebra alone cannot follow roots that are nested a step deeper for each element.
+        """
+        if condition.op not in ("==", "<=", ">=") or len(self._irrational) < 2:
+            return False
+        earlier = [part for part in condition.walk() if part in self._irrational][:-1]
+        if not earlier or Enclosures({}).verdict(condition) is not None:
+            return False
+        names = {part: self.enclosed(enclosures.constant(part)) for part in earlier[-2:]}
+        for part in condition.walk():
+            if part not in names:
+                names[part] = Node(part.op, *map(names.__getitem__, part.args), value=part.value)
+        return self.proves(names[condition])
 
     def proves(self, condition: Node, **starts: int) -> bool:
         """Whether it is defined and true wherever the names given are at least their starts."""
@@ -83,6 +105,7 @@ class Exact(Evaluator):
             Formula("", Node(op, Node.name(name), Node.number(end)))
             for name in sorted(condition.names & self.boxes.keys())
             for op, end in zip((">=", "<="), self.boxes[name], strict=True)
+            if end != math.inf
         ]
         for name, start in starts.items():
             facts.append(Formula("", Node(">=", Node.name(name), Node.number(start))))
@@ -104,6 +127,13 @@ class Exact(Evaluator):
         if op in ("+", "*") and len(args) > _GROUP:
             starts = range(0, len(args), _GROUP)
             return self.apply(op, *(self.apply(op, *args[i : i + _GROUP]) for i in starts))
+        if op in ("+", "*"):
+            neutral = Node.number(op == "*")
+            args = tuple(arg for arg in args if arg != neutral) or (neutral,)
+        if op == "^" and args[0].op == "sqrt" and args[1].rational == 2:
+            square = args[0].args[0]
+            if (square.rational or 0) > 0:
+                return square
         if op in ("+", "*", "and") and len(args) == 1:
             return args[0]
         node = Node(op, *args)
@@ -146,6 +176,8 @@ class Exact(Evaluator):
                 raise Unknown
             if name in self.statement.integers:
                 self.index(part)
+            if name in self.statement.sequences and part.op != "number" and not part.names:
+                self._irrational.add(part)
         return value
 
     def late_element(self, name: str, index: Node, draw: Draw) -> Value:
@@ -193,6 +225,8 @@ class Exact(Evaluator):
         if high is not None:
             if high - low > MAX_TERMS:
                 raise Unknown
+            if high - low > _MAX_EXACT_TERMS and node.op == "sum":
+                return self._long_sum(term, low, high)
             terms = [term(index) for index in range(low, high + 1)]
             return self.combined("+" if node.op == "sum" else "*", terms)
         if node.op != "sum" or self.late or self.statement.is_vector(node):
@@ -205,6 +239,16 @@ class Exact(Evaluator):
         start = max(low, self.listed_until() + MAX_OFFSET)
         return self._infinite_sum(term, low, start, general, late.value)
 
+    def _long_sum(self, term: Term, low: int, high: int) -> Node:
+        x = self.symbol(integer=True)
+        general = term(x)
+        if isinstance(general, tuple) or general.names - {x.value}:
+            raise Unknown
+        box = Enclosures({x.value: (Fraction(low), Fraction(high))})
+        if not all(map(box.verdict, domain(general))):
+            raise Unknown
+        return self.enclosed(enclosures.add_up(general, x.value, low, high, self.tick))
+
     def _infinite_sum(
         self, term: Term, low: int, start: int, general: Node, name: str, exact: bool = True
     ) -> Node:
@@ -215,15 +259,19 @@ class Exact(Evaluator):
         for cut in (start + length for length in _CUTS):
             terms += [term(index) for index in range(low + len(terms), cut + 1)]
             head = self.apply("+", *terms)
-            size = abs(float(Enclosures(self.boxes)(head)[0]))
-            if enclosures.size_from(general, name, cut) <= _TAIL_SHARE * size:
+            try:
+                rest = tail(general, name, cut, True)
+            except Diverges as divergence:
+                if not exact:
+                    raise Unknown from None
+                return Node("+", head, self._infinite(divergence))
+            except Unknown:
+                rest = arb.nan()
+                continue
+            if (rest.rad() if exact else abs(rest)) <= _TAIL_SHARE * abs(
+                Enclosures(self.boxes)(head)[0]
+            ):
                 break
-        try:
-            rest = enclosures.tail(general, name, cut, True, self.proves)
-        except enclosures.Diverges:
-            if not exact:
-                raise Unknown from None
-            return _UNDEFINED
         if rest.is_zero():
             return head
         return Node("+", head, self.enclosed(rest if exact else rest.union(-rest)))
@@ -232,8 +280,17 @@ class Exact(Evaluator):
         x = self.symbol()
         try:
             return self._integral(term(x), x, low, high)
-        except enclosures.Diverges:
-            return _UNDEFINED
+        except Diverges as divergence:
+            if low is None and high is None:
+                raise Unknown from None
+            return self._infinite(divergence)
+
+    def _infinite(self, divergence: Diverges) -> Node:
+        """A name for all huge values: what is false for each of them is false for infinity."""
+        name = self.symbol()
+        self.boxes[name.value] = (_HUGE, math.inf)
+        self.diverged = True
+        return name if divergence.args[0] > 0 else Node("neg", name)
 
     def _integral(self, general: Value, x: Node, low: Node | None, high: Node | None) -> Node:
         if isinstance(general, tuple) or general.names - {x.value}:
@@ -251,19 +308,22 @@ class Exact(Evaluator):
                 raise Unknown
             return Node("neg", self._integral(general, x, high, low))
         outside = [Node("<", x, low), *([Node(">", x, high)] if high else [])]
-        if (needs := domain(general)) and not self.proves(
-            Node("or", *outside, Node("and", *needs))
-        ):
+        span = enclosures.ends(first)[0], math.inf if last is None else enclosures.ends(last)[1]
+        needs = [need for need in domain(general) if not Enclosures({x.value: span}).verdict(need)]
+        if needs and not self.proves(Node("or", *outside, Node("and", *needs))):
             raise Unknown
         if last is not None:
             return self.enclosed(enclosures.integrate(general, x.value, first, last))
         total, start = arb(0), max(0, math.ceil(enclosures.ends(first)[1]))
         for cut in (start + length for length in _CUTS):
+            self.tick()
             total += enclosures.integrate(general, x.value, first, arb(cut))
-            first = arb(cut)
-            if enclosures.size_from(general, x.value, cut) <= _TAIL_SHARE * abs(float(total)):
+            first, rest = arb(cut), arb.nan()
+            with suppress(Unknown):
+                rest = tail(general, x.value, cut, False)
+            if rest.rad() <= _TAIL_SHARE * abs(total):
                 break
-        return self.enclosed(total + enclosures.tail(general, x.value, cut, False, self.proves))
+        return self.enclosed(total + rest)
 
     def over_atoms(self, atoms: Sequence[tuple[Node, Any]], term: Term, surely: bool) -> Value:
         parts = []
@@ -309,18 +369,27 @@ class Exact(Evaluator):
         )
         try:
             return self._integral(general, x, low, high)
-        except enclosures.Diverges:
+        except Diverges:
             raise Unknown from None  # a statement says nothing where a mean is infinite
 
     def _discrete_mean(
         self, law: Law, term: Term, chance: Term, low: int, general: Node, x: Node
     ) -> Node:
-        if law.name not in _LOG_CONCAVE:
-            raise Unknown
         start = low + 1 + 4 * math.ceil(float(enclosures.constant(self.closed(law.arguments[0]))))
         if chance(start) == ZERO:
             values = map(Node.number, range(low, start))
             return self.over_atoms([(chance(value), value) for value in values], term, False)
+        for cut in _CUTS:
+            beyond = Enclosures(self.boxes | {x.value: (Fraction(start + cut), math.inf)})
+            least, most = beyond(general)
+            if least.is_finite() and least == most and all(map(beyond.verdict, domain(general))):
+                # The term is constant from here on, so the rest of the law is one atom.
+                values = list(map(Node.number, range(low, start + cut)))
+                atoms = [(chance(value), value) for value in values]
+                rest = self.apply("neg", self.apply("+", Node.number(-1), *(p for p, _ in atoms)))
+                return self.over_atoms([*atoms, (rest, Node.number(start + cut))], term, False)
+        if law.name not in _LOG_CONCAVE:
+            raise Unknown
         # The ratio of each chance to the one before never rises.
         ratio = enclosures.constant(self.apply("/", chance(start + 1), chance(start)))
         ratio_node = Node.number(Fraction(math.ceil(enclosures.ends(ratio)[1] * 10**9), 10**9))

@@ -12,12 +12,13 @@ import numpy as np
 from driftcheck.formula import Node
 from driftcheck.proof._engine.terms import div
 from driftcheck.proof._instances.construction import Planner
-from driftcheck.proof._instances.evaluation import Unknown, offset
+from driftcheck.proof._instances.evaluation import Unknown, shifted
 from driftcheck.proof._instances.exact import Exact
 from driftcheck.proof._instances.floats import ROUNDING, Floats, Varies
 from driftcheck.proof._instances.instance import ZERO, Entry, Instance, Recursion
 from driftcheck.proof._instances.placing import REACH, ExactPlacing, FloatPlacing
-from driftcheck.proof._instances.template import Shape, Template, shifted
+from driftcheck.proof._instances.solving import solutions
+from driftcheck.proof._instances.template import Shape, Template
 from driftcheck.proof._statement import Statement
 
 _MAX_UNKNOWNS = 600
@@ -27,6 +28,7 @@ _POPULATION, _ELITE = 192, 24
 _PENALTY = 4.0  # for a unit of margin by which the hypotheses are missed
 _CLEAR = 1e-3  # a margin below minus this survives coarse rounding
 _QUADRATURE_ERROR = 1e-6
+_UNIT = 0.88  # the coordinate of an unknown that is 1
 _MAX_TAILS = 12
 _ORDERS = ("<", "<=", ">", ">=", "==")
 
@@ -44,14 +46,15 @@ class Family:
         self.endless = [part for part in bounded if part[0].op == "for"]
         self.hypotheses = [part for part in bounded if part[0].op != "for"]
         self._margins()
-        self.needed = {name: max(template.indices(name), default=0) for name in statement.sequences}
         read = (key[1] for key in floats.root.known if isinstance(key[0], str) and key[1])
-        self.last = max([*self.needed.values(), *read, 1])
+        self.last = max([1, *read, *(i for s in statement.sequences for i in template.indices(s))])
         for node, bound in self.endless:
-            self.hypotheses += floats.conjuncts(node, bound, self.last + 1)
+            if node.args[0] not in template.definitions:
+                self.hypotheses += floats.conjuncts(node, bound, self.last + 1)
         for name, function in template.functions.items():
             self.hypotheses += [(c, {}) for c in function.conditions(statement.functions[name])]
         self._margins()
+        self.hypotheses = [part for part in self.hypotheses if part[0] not in template.definitions]
         self.hypotheses += [(Node(">", Node.name(name), ZERO), {}) for name in template.weights]
         self.names = list(template.owners)
         if len(self.names) > _MAX_UNKNOWNS:
@@ -98,43 +101,48 @@ class Family:
                 raise Unknown from None
             return np.full(1, np.nan), np.full(1, np.inf)
 
-    def search(self, rng: np.random.Generator, generations: int) -> Iterator[tuple[float, Any]]:
+    def search(
+        self, rng: np.random.Generator, generations: int, deepest: bool
+    ) -> Iterator[tuple[float, Any]]:
         """Points that seem to meet the hypotheses, with their margins.
 
-        A plain one comes first. Then come those at which the claim seems false or undefined.
+        A plain one comes first. Then come those at which the claim seems false or undefined; with
+        `deepest`, only the one at which it fails by most.
         """
         size = min(_POPULATION, 12 * self.width) if self.names else 1
         points = self._samples(rng, size)
         elite, scores, first = np.empty((len(self.names), 0)), np.empty(0), True
-        record, stalled, doubts = np.inf, 0, 0
+        record, stalled, doubts, progress = np.inf, 0, 0, 1e-6 if deepest else 0.01
+        worst: list[tuple[float, Any]] = []
         for _ in range(generations + 1 if self.names else 1):
             margins, missed = self.evaluate(points)
             meets = missed == 0
             self.admitted += int((meets & np.isfinite(margins)).sum())
-            plainness = np.abs(points).sum(0)
+            plainness = np.abs(np.abs(points) - _UNIT).sum(0)
             if first and meets.any():
                 first = False
                 for place in _least(plainness, meets, 2):
                     yield 1.0, points[:, place]
-                for place in _least(
-                    plainness, meets & np.isnan(margins), int(not self.floats.rough)
-                ):
-                    yield -ROUNDING, points[:, place]
             fails = meets & (margins < (-_QUADRATURE_ERROR if self.floats.rough else 0))
             clearly = _least(plainness, fails & (margins < -_CLEAR), 1)
-            for place in clearly or _least(margins, fails, 1):
+            if deepest:
+                worst += [(margins[at], points[:, at]) for at in _least(margins, fails, 1)]
+            for place in () if deepest else clearly or _least(margins, fails, 1):
                 if doubts < 3 or (margins[place] < min(record * 100, -1e-7) and doubts < 5):
                     doubts += 1
                     yield float(margins[place]), points[:, place]
+            for place in _least(plainness, meets & np.isnan(margins), int(not len(scores))):
+                yield -ROUNDING, points[:, place]
             score = np.where(np.isnan(margins), 2, margins) + _PENALTY * missed
             pool, scores = np.hstack([elite, points]), np.concatenate([scores, score])
             best = np.argsort(scores, kind="stable")[:_ELITE]
             elite, scores = pool[:, best], scores[best]
-            stalled = 0 if scores[0] < record - 0.01 * abs(scores[0]) - 1e-9 else stalled + 1
+            stalled = 0 if scores[0] < record - progress * abs(scores[0]) - 1e-9 else stalled + 1
             record = min(record, scores[0])
             if stalled >= 3 + generations // 8 or doubts >= 5 or not self.names:
-                return
+                break
             points = np.clip(self._offspring(rng, elite, size), -REACH, REACH)
+        yield from sorted(worst, key=lambda each: each[0])[:1]
 
     def _samples(self, rng: np.random.Generator, size: int) -> Any:
         """Each name has a level of its own, and a sequence a trend, so that few look like noise."""
@@ -144,14 +152,17 @@ class Family:
         levels = {name: rng.normal(size=size) * spread for name in dict(owners)}
         trends = {name: rng.normal(size=size) * rng.integers(0, 2, size) for name in dict(owners)}
         apart = {*self.statement.vectors, *self.statement.random, *self.statement.functions, ""}
-        rows = [
-            rng.normal(size=size) * spread
-            if name in apart
-            else levels[name]
-            + trends[name] * np.log1p(abs(index or 0))
-            + rng.normal(size=size) * noise
-            for name, index in owners
-        ]
+        manner = rng.integers(0, 4, size)
+
+        def row(name: str, index: int) -> Any:
+            if name in apart:
+                return rng.normal(size=size) * spread
+            level, trend = levels[name], trends[name]
+            logarithmic = level + trend * np.log1p(index) + rng.normal(size=size) * noise
+            power, geometric = (level * np.exp(trend * t) for t in (np.log1p(index), index / 4))
+            return np.select([manner == 0, manner == 1], [power, geometric], logarithmic)
+
+        rows = [row(name, abs(index or 0)) for name, index in owners]
         points = np.reshape(rows, (len(rows), size))
         # Equality cases and singular points sit at zero and on the bounds.
         special = rng.random(points.shape) < rng.choice([0, 0, 0.3], size)
@@ -210,17 +221,17 @@ class Family:
         open_ = sorted(names & self.statement.sequences - instance.recursions.keys())
         open_ = [name for name in open_ if not self.statement.random.get(name)]
         for spare in (0, 2) if open_ else (0,):
-            lasts = {name: self.last + spare for name in open_}
+            last = self.last + spare
             values = {
                 (name, index): value
                 for (name, index), value in instance.values.items()
-                if index is None or index <= lasts.get(name, index)
+                if index is None or index <= last or name not in open_
             }
-            options = [list(self._tails(instance, name, lasts[name])) for name in open_]
+            options = [list(self._tails(instance, name, last)) for name in open_]
             choices = sorted(product(*map(enumerate, options)), key=lambda c: sum(i for i, _ in c))
             for choice in islice(choices, _MAX_TAILS):
                 tails = {
-                    name: Recursion(lasts[name] + 1, self.template.index, formula)
+                    name: Recursion(last + 1, self.template.index, formula)
                     for name, (_, formula) in zip(open_, choice, strict=True)
                 }
                 yield replace(instance, values=values, recursions=instance.recursions | tails)
@@ -235,16 +246,10 @@ class Family:
     def _steps(self, node: Node, name: str) -> Iterator[Node]:
         """The bounds that a hypothesis puts on the latest element of a sequence in it."""
         index = node.args[1].value
-
-        def shift(part: Node) -> int | None:
-            is_element = part.op == "at" and part.args[0].value == name
-            return offset(part.args[1], index) if is_element else None
-
         for part in node.args[0].walk():
-            for side, other in (part.args, part.args[::-1]) if part.op in _ORDERS else ():
-                earlier = [c for each in other.walk() if (c := shift(each)) is not None]
-                if (own := shift(side)) is not None and all(c < own for c in earlier):
-                    yield shifted(other, index, own, self.template.index)
+            for element, shift, formula in solutions(part, index) if part.op in _ORDERS else ():
+                if element.args[0].value == name:
+                    yield shifted(formula, index, shift, self.template.index)
 
 
 def _least(values: Any, among: Any, count: int) -> list[int]:

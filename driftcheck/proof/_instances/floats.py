@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Sequence
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from driftcheck.formula import FUNCTIONS, Node
 from driftcheck.formula._tree import COMPARISONS
 from driftcheck.proof._instances.evaluation import Bound, Draw, Evaluator, Term, Unknown, Value
 from driftcheck.proof._instances.exact import location_and_scale
-from driftcheck.proof._instances.instance import Instance
+from driftcheck.proof._instances.instance import Entry, Instance
 from driftcheck.proof._laws import FAMILIES, Law
 from driftcheck.proof._statement import Statement
 
@@ -92,12 +92,12 @@ class Floats(Evaluator):
         self._axes: list[int] = []
 
     def constant(self, node: Node) -> Value:
-        if node.op == "pi":
-            return np.float64(math.pi)
-        try:
-            return np.float64(node.value)
-        except OverflowError:
-            raise Unknown from None
+        return np.float64(
+            math.pi if node.op == "pi" else node.value.numerator / node.value.denominator
+        )
+
+    def number(self, value: Any) -> Value:
+        return np.float64(value) if isinstance(value, int) else value
 
     def unknown(self, name: str) -> Value:
         self.reads.add(name)
@@ -135,11 +135,22 @@ class Floats(Evaluator):
 
     def late_element(self, name: str, index: Value, draw: Draw) -> Value:
         recursion = self.instance.recursions.get(name)
-        if not recursion or np.min(index) < recursion.first:
+        if recursion and np.min(index) >= recursion.first and _is_explicit(recursion.formula):
+            return self.entry(recursion.formula, {recursion.index: index}, draw)
+        indices, places = np.unique(index, return_inverse=True)
+        if len(indices) > _MAX_LOOP or index.shape[-1] > 1 or not np.isfinite(indices).all():
             raise Unknown
-        if isinstance(recursion.formula, Node) and recursion.formula.is_structured:
-            raise Unknown
-        return self.entry(recursion.formula, {recursion.index: index}, draw)
+        elements = [self.element((name, int(each)), draw) for each in indices]
+
+        def gathered(values: Sequence[Any]) -> Any:
+            table = np.empty((len(values), self.batch))
+            for row, value in enumerate(values):
+                table[row] = value
+            return table[places.reshape(index.shape[:-1])]
+
+        if name in self.statement.vectors:
+            return tuple(map(gathered, zip(*elements, strict=True)))
+        return gathered(elements)
 
     def _along(self, points: Any, term: Term, gather: Callable[[Any], Any]) -> Value:
         """The term at all the points of a new first axis, and that axis gathered away."""
@@ -176,7 +187,7 @@ class Floats(Evaluator):
                 points, term, lambda terms: gather(terms, 0) + _rest(terms, op, last)
             )
             return self.combined(op, [*map(term, range(low, start)), rest])
-        if not any(part.op in ("at", "sum", "prod") for part in node.args[0].walk()):
+        if node.names.isdisjoint(self.statement.random) and not _is_nested(node):
             if high - low > _MAX_ARRAY:
                 raise Unknown
             points = self._axis(np.arange(low, high + 1))
@@ -235,9 +246,18 @@ class Floats(Evaluator):
         )
 
 
-@cache
+@lru_cache(maxsize=64)
 def _weight(law: Law) -> Node:
     return law.formula(FAMILIES[law.name].weight, Node.name("#x"))
+
+
+def _is_explicit(formula: Entry) -> bool:
+    return not (isinstance(formula, Node) and formula.is_structured)
+
+
+@lru_cache(maxsize=256)
+def _is_nested(series: Node) -> bool:
+    return any(part.op in ("sum", "prod") for part in series.args[0].walk())
 
 
 def _margin(op: str, left: Any, right: Any, size: Any) -> Any:
@@ -255,7 +275,11 @@ def _rest(terms: Any, op: str, last: int) -> Any:
     """The rest of a series, if its terms go on falling like a power of the index."""
     if op != "+":
         return 0
-    middle = len(terms) // 2
-    power = np.log(terms[-1 - middle] / terms[-1]) / math.log(last / (last - middle))
-    rest = np.where(power > 1.001, terms[-1] * last / (power - 1), np.nan)
+    back = len(terms) // 2
+    power, earlier = (
+        np.log(terms[-1 - step] / terms[-1]) / math.log(last / (last - step)) for step in (8, back)
+    )
+    rest = terms[-1] * last / (power - 1)
+    is_sure = (abs(power - earlier) < 0.02) | (abs(rest) < 1e-9 * abs(terms).sum(0))
+    rest = np.where((power > 1.001) & is_sure, rest, np.nan)
     return np.where((abs(terms[-1]) < 1e-200) | (terms[-1] * terms[-2] < 0), 0, rest)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -12,13 +13,14 @@ import numpy as np
 
 from driftcheck.formula import Node
 from driftcheck.proof._engine.exact import Truth, midpoint, truth
+from driftcheck.proof._engine.intervals import Enclosures
 from driftcheck.proof._instances.construction import Limit, Plan
 from driftcheck.proof._instances.enclosures import constant
 from driftcheck.proof._instances.evaluation import Draw, Evaluator, Unknown, Value
 
 REACH = 12.0  # of a coordinate: unknowns range over about exp(-REACH) to exp(REACH)
 _AT_THE_END = 3.0  # past this, a coordinate puts its unknown on a bound that it may attain
-_MAX_EXACT_DIGITS = 40
+_FLAT = 10**9  # a parabola whose slope is this many times its bend is a line
 End = tuple[Value, bool]  # a bound, and whether it is strict
 
 
@@ -86,9 +88,13 @@ class Placing(ABC):
             return apply("/", apply("neg", middle), slope), slope
         below, two = at(-1), evaluator.number(2)
         square = minus(apply("/", apply("+", above, below), two), middle)
-        centre = apply("/", minus(below, above), apply("*", two, two, square))
+        slope = apply("/", minus(above, below), two)
+        centre = apply("/", apply("neg", slope), apply("*", two, square))
         spread = apply("sqrt", minus(apply("*", centre, centre), apply("/", middle, square)))
-        return apply("+", centre, apply("*", self.takes_upper_root(name, centre), spread)), square
+        root = apply("+", centre, apply("*", self.takes_upper_root(name, centre), spread))
+        bend = apply("*", apply("abs", square), evaluator.number(_FLAT))
+        is_line = apply("<=", bend, apply("abs", slope))
+        return apply("if", is_line, apply("/", apply("neg", middle), slope), root), square
 
 
 class FloatPlacing(Placing):
@@ -142,9 +148,9 @@ class ExactPlacing(Placing):
             gap = max(abs(value), 1e-30) * 10.0 ** -max(self.digits, 1)
             inside = value + gap if op[0] == ">" else value - gap
             nearby = [Node.number(rounded(inside, self.digits + 1))]
-            is_short = end.op == "number" and _length(end.value) <= _MAX_EXACT_DIGITS
-            if is_short and abs(value - near) <= 1e-9 * abs(value):
-                options.insert(0, end)
+            is_short = end.op == "number" and _length(end.value) <= 3 * self.digits + 1
+            if abs(value - near) <= 1e-9 * abs(value):
+                options[:0] = [end] if is_short else nearby
             options += [end, *nearby] if is_short else [*nearby, end]
         for option in options:
             if all(_holds(op, option, end) for op, end in tests):
@@ -153,8 +159,6 @@ class ExactPlacing(Placing):
 
     def _float(self, node: Node) -> float:
         if node.names:
-            from driftcheck.proof._engine.intervals import Enclosures
-
             return float(Enclosures(self.evaluator.boxes)(node)[0])  # type: ignore[attr-defined]
         try:
             return float(node.value if node.op == "number" else midpoint(constant(node)))
@@ -162,7 +166,9 @@ class ExactPlacing(Placing):
             raise Unknown from None
 
     def takes_upper_root(self, name: str, centre: Value) -> Value:
-        return Node.number(1 if self.near[name] >= self._float(centre) else -1)
+        with suppress(Unknown):  # a line has no centre
+            return Node.number(1 if self.near[name] >= self._float(centre) else -1)
+        return Node.number(1)
 
     def sort_root(self, limit: Limit, root: Value, slope: Value) -> tuple[list[End], list[End]]:
         rising, end = self._float(slope), [(root, len(limit.relation) == 1)]

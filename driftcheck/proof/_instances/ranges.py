@@ -9,7 +9,8 @@ from driftcheck.errors import InputError
 from driftcheck.formula import Formula, Node
 from driftcheck.proof._instances.evaluation import Bound, Draw, Unknown, Value
 from driftcheck.proof._instances.floats import Floats
-from driftcheck.proof._instances.instance import Instance, Key
+from driftcheck.proof._instances.functions import PiecewiseQuadratic, Spline
+from driftcheck.proof._instances.instance import ZERO, Entry, Instance, Key
 from driftcheck.proof._instances.shapes import shapes
 from driftcheck.proof._statement import Statement
 
@@ -40,8 +41,10 @@ def require_covered(statement: Statement, tick: Callable[[], None]) -> None:
     ranged = {name for part in parts for name in part.names & statement.sequences}
     always: dict[Node, int | None] | None = None
     for shape in islice(shapes(statement, {}, 0), _SHAPES) if ranged else ():
-        values = {(name, None): value for name, value in shape.fixed.items()}
-        tracer = _Tracer(statement, Instance(values=values), tick)  # type: ignore[arg-type]
+        values: dict[Key, Entry] = {(name, None): value for name, value in shape.fixed.items()}
+        zero = PiecewiseQuadratic(ZERO, (Spline(ZERO, (ZERO,), ()),))
+        instance = Instance(values=values, functions=dict.fromkeys(statement.functions, zero))
+        tracer = _Tracer(statement, instance, tick)
         try:
             claimed = tracer.elements((statement.claim,), 0)
             last = max((abs(index or 0) for _, index in claimed), default=0) + 8

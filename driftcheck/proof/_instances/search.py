@@ -29,7 +29,8 @@ from driftcheck.proof._statement import Statement
 _BITS = 256
 _QUICK, _THOROUGH = (3,), (30, 12, 60, 30)  # generations of the optimiser, in each round
 _DIGITS = (0, 1, 2, 3, 5, 9, 15)
-_GRACE_SECONDS = 3.0  # to finish confirming an instance once the search's time is up
+_GRACE_SECONDS = 0.7  # to finish confirming an instance once the search's time is up
+_RESERVE = 0.15  # the share of its time that a long search leaves for that
 _SUSPICIOUS, _ROUGHLY_SUSPICIOUS = -1e-6, -0.05
 _VERY_LATE = 10**300
 _MAX_EXAMPLES_TRIED = 3  # in each shape
@@ -70,22 +71,29 @@ def examine(
     seconds: float,
     *,
     thorough: bool,
+    deepest: bool = False,
     hint: Mapping[str, Node] | None = None,
     candidates: Iterable[Any] = (),
 ) -> Examination:
     """Search for about `seconds` of CPU time at most. A claim for large n is never refuted.
 
+    With `deepest`, a counterexample is pushed as far as it goes, and not kept short.
     `hint` gives values of scalars to try. `candidates` are instances that others propose: each has
     `numbers` and `vectors` by name or element, and `samples` of each function.
     """
-    search = _Search(statement, seconds)
+    search = _Search(statement, seconds, deepest)
     with precision(_BITS), np.errstate(all="ignore"), suppress(_OutOfTime):
-        search.run(_THOROUGH if thorough else _QUICK, hint or {}, candidates)
+        search.run(_THOROUGH if thorough or deepest else _QUICK, hint or {}, candidates)
     return search.found or search.summary()
 
 
 def confirm(statement: Statement, printed: Mapping[str, str]) -> Examination | None:
-    """The failure at a printed instance. None unless it is surely a counterexample."""
+    """What surely holds at one instance, given as a counterexample is printed; else None.
+
+    `example` says whether it meets the hypotheses, and `counterexample` whether the claim fails.
+    Values are written as in these examples: a vector "(1, 0)"; a sequence "from index 1: 2, 3;
+    for k >= 3: a[k] = a[k - 1]/2"; a random name "0 with chance 0.9; 5 with chance 0.1".
+    """
     with precision(_BITS), suppress(_OutOfTime, *_NOT_EVALUATED):
         return _confirmed(statement, printed, _Search(statement, 20.0))
     return None
@@ -99,11 +107,13 @@ def _confirmed(
     try:
         instance = text.read(statement, printed)
         confirmation = Confirmation(statement, instance, search.tick)
-        failure = confirmation.failure() if confirmation.admits() else None
+        if not confirmation.admits():
+            return Examination()
+        failure = confirmation.failure()
     except (ValueError, LookupError, TypeError, AttributeError):
         return None  # the text is not an instance of this statement
     if failure is None:
-        return None
+        return Examination(example=True)
     reason, sides = _explained(confirmation, failure)
     return Examination(dict(printed), reason, sides, failure.undefined, example=True)
 
@@ -124,7 +134,10 @@ def _explained(confirmation: Confirmation, failure: Failure) -> tuple[str, tuple
         low.union(high) for low, high in (box(exact.closed(s, failure.bound)) for s in part.args)
     ]
     if not all(ball.is_finite() for ball in balls):
-        return "The claim is false at the witness.", None
+        return (
+            "The claim is false at the witness" + ": a side is infinite" * exact.diverged + ".",
+            None,
+        )
     shown = [tuple(_decimal(ball, digits) for ball in balls) for digits in (7, 12, 20, 40)]
     left, right = next((each for each in shown if each[0] != each[1]), shown[0])
     return f"It would need {left} {part.op} {right} at the witness.", (left, right)
@@ -143,9 +156,10 @@ def _decimal(ball: Any, digits: int) -> str:
 
 
 class _Search:
-    def __init__(self, statement: Statement, seconds: float) -> None:
-        self.statement = statement
-        self.deadline, self.grace = time.process_time() + seconds, _GRACE_SECONDS
+    def __init__(self, statement: Statement, seconds: float, deepest: bool = False) -> None:
+        self.statement, self.deepest = statement, deepest
+        self.deadline = time.process_time() + (1 - _RESERVE) * seconds
+        self.grace = max(_GRACE_SECONDS, _RESERVE * seconds)
         self.found: Examination | None = None
         self.example = False
         self.doubt: str | None = None
@@ -184,7 +198,7 @@ class _Search:
         family = Family(self.statement, shape, self._search_tick)
         family.tick, examples = self.tick, 0
         try:
-            for margin, point in family.search(rng, generations):
+            for margin, point in family.search(rng, generations, self.deepest):
                 if margin < 0 and not self.statement.eventually:
                     self._round(family, point, margin)
                 elif self.statement.eventually and (margin < 0 or not examples):
@@ -204,7 +218,14 @@ class _Search:
     def _round(self, family: Family, point: Any, margin: float) -> None:
         """Try ever finer exact instances near a point that is good in floats."""
         wants_failure, settled, tried = margin < 0, False, []
-        for digits in _DIGITS:
+        before = self.doubt
+        if margin < (_ROUGHLY_SUSPICIOUS if family.floats.rough else _SUSPICIOUS):
+            # It stands if the time runs out first.
+            self.doubt = (
+                f"In floats the claim seems to fail{_at(family.template.shape)}, but that could "
+                "not be confirmed exactly."
+            )
+        for digits in _DIGITS[-2:] if self.deepest and wants_failure else _DIGITS:
             try:
                 instance = family.rounded(point, digits)
                 if instance in tried:
@@ -216,13 +237,9 @@ class _Search:
                     continue
                 if (
                     wants_failure
-                    and not family.endless
-                    and self.example
+                    and (family.endless or self.example)
                     and not confirmation.failure()
                 ):
-                    settled = True
-                    continue
-                if wants_failure and family.endless and self._survives(family, instance):
                     settled = True
                     continue
             except _NOT_EVALUATED:
@@ -235,15 +252,8 @@ class _Search:
                         break
             if self.found or (self.example and not wants_failure):
                 return
-        limit = _ROUGHLY_SUSPICIOUS if family.floats.rough else _SUSPICIOUS
-        if margin < limit and not settled:
-            self.doubt = self.doubt or (
-                f"In floats the claim seems to fail{_at(family.template.shape)}, but that could "
-                "not be confirmed exactly."
-            )
-
-    def _survives(self, family: Family, instance: Instance) -> bool:
-        return Confirmation(self.statement, instance, self.tick).failure() is None
+        if settled:
+            self.doubt = before
 
     def _try(self, instance: Instance, wants_failure: bool = True) -> bool:
         """Whether the instance meets the hypotheses."""
@@ -253,9 +263,8 @@ class _Search:
         self.example = True
         if wants_failure and confirmation.failure():
             with suppress(InputError):
-                self.found = _confirmed(
-                    self.statement, text.printed(self.statement, instance), self
-                )
+                found = _confirmed(self.statement, text.printed(self.statement, instance), self)
+                self.found = found if found and found.counterexample is not None else None
             if not self.found:
                 self.doubt = "An instance seems to refute the claim, but not once it is printed."
                 raise Unknown

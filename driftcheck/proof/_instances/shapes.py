@@ -55,6 +55,7 @@ def shapes(statement: Statement, hint: Mapping[str, Node], round_: int) -> Itera
                 knots=(variety + size) % 4 if statement.functions and variety + size > 1 else 0,
                 reach=min(size, 16) if has_series else 2,
                 together=variety % 3 != 2 or not statement.independent,
+                follows=variety % 4 == 3 and any(statement.random.values()),
                 decay=decay if has_series and variety and statement.sequences else ZERO,
             )
             if (key := repr(shape)) not in seen:

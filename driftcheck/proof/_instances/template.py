@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 from driftcheck.formula import Node
 from driftcheck.proof._engine.terms import add
-from driftcheck.proof._instances.evaluation import offset
+from driftcheck.proof._instances.evaluation import shifted
 from driftcheck.proof._instances.functions import PiecewiseQuadratic, Spline
 from driftcheck.proof._instances.instance import ZERO, Entry, FiniteLaw, Instance, Key, Recursion
+from driftcheck.proof._instances.solving import solutions
 from driftcheck.proof._statement import Statement
 
 
@@ -28,6 +29,7 @@ class Shape:
     knots: int = 0
     reach: int = 2
     together: bool = True
+    follows: bool = False  # whether names with no law are functions of one that has a named law
     decay: Node = ZERO  # in #k: how the elements fall past `reach`, in an infinite sum
 
 
@@ -62,11 +64,20 @@ class Template(Instance):
             unknown = self._unknown(key)
             return Node("floor", unknown) if key[0] in self.statement.integers else unknown
 
-        if key[0] in self.statement.random:
+        statement, name = self.statement, key[0]
+        leaders = [n for n, law in statement.random.items() if law and n not in statement.sequences]
+        if self.shape.follows and leaders and not is_vector and self._may_follow(name):
+            test = Node(">=", Node.name(leaders[0]), self._unknown(key))
+            self.values[key] = Node("if", test, entry(), entry())  # type: ignore[arg-type]
+        elif name in statement.random:
             law = self._law_for(key)
             law.values[key] = tuple(entry() for _ in law.chances)
         else:
             self.values[key] = entry()
+
+    def _may_follow(self, name: str) -> bool:
+        grouped = any(name in group for group in self.statement.independent)
+        return name in self.statement.random and not grouped
 
     def _unknown(self, owner: Key) -> Node:
         name = f"#{len(self.owners)}"
@@ -105,53 +116,35 @@ class Template(Instance):
             for side in (side for side in sides if side.op[0] == ">"):
                 start = add(side.args[1].substitute(self.shape.fixed), int(side.op == ">"))
                 self._define(node.args[0], node.args[1].value, start)
-        for target, formula in itertools.permutations(node.args) if node.op == "==" else ():
-            name = (target.args[0] if target.op == "at" else target).value
-            grouped = any(name in group for group in statement.independent)
-            if (
-                target.op != ("at" if index else "name")
-                or (name, None) in self.values
-                or name in self.recursions
-                or statement.random.get(name)
-                or (statement.is_random(formula) and (grouped or name not in statement.random))
-            ):
-                continue
-            if index is None and name not in self._closure(formula):
-                self.values[name, None] = formula
-            elif index and first and (recursion := self._recursion(target, formula, index, first)):
-                self.recursions[name] = recursion
-            else:
-                continue
-            self.definitions.add(node)
-            return
+        elif node.op == "==" and index is None:
+            for target, formula in itertools.permutations(node.args):
+                name = target.value
+                if target.op == "name" and self._may_define(name, formula):
+                    self.values[name, None] = formula
+                    return self.definitions.add(node)
+        elif (
+            node.op == "==" and index and first and statement.is_integer(first) and not first.names
+        ):
+            for element, shift, formula in solutions(node, index):
+                if self._may_define(name := element.args[0].value, formula):
+                    formula = shifted(formula, index, shift, self.index)
+                    start = int(first.rational or 0) + shift
+                    self.recursions[name] = Recursion(start, self.index, formula)
+                    return self.definitions.add(node)
+        return None
 
-    def _recursion(self, target: Node, formula: Node, index: str, first: Node) -> Recursion | None:
-        shift, start = offset(target.args[1], index), first.rational
-        if shift is None or start is None or start.denominator != 1:
-            return None
-        for part in formula.walk():
-            if part.op == "at" and part.args[0] == target.args[0]:
-                if (offset(part.args[1], index) or 0) >= shift and index in part.args[1].names:
-                    return None
-        return Recursion(int(start) + shift, self.index, shifted(formula, index, shift, self.index))
+    def _may_define(self, name: str, formula: Node) -> bool:
+        statement = self.statement
+        if (name, None) in self.values or name in self.recursions or statement.random.get(name):
+            return False
+        if name not in statement.sequences and name in self._closure(formula):
+            return False
+        grouped = any(name in group for group in statement.independent)
+        return not statement.is_random(formula) or (name in statement.random and not grouped)
 
     def _closure(self, formula: Node) -> frozenset[str]:
         given = (self.values.get((name, None)) for name in formula.names)
         return formula.names.union(*(self._closure(g) for g in given if isinstance(g, Node)))
-
-
-def shifted(formula: Node, index: str, shift: int, new: str) -> Node:
-    """A formula for the element at index + shift, as one for the element at `new`."""
-    return _tidied(formula.substitute({index: add(Node.name(new), -shift)}), new)
-
-
-def _tidied(node: Node, index: str) -> Node:
-    if index not in node.names or not node.args:
-        return node
-    if node.op == "+" and (shift := offset(node, index)) is not None:
-        name = Node.name(index)
-        return Node("+", name, Node("neg", Node.number(-shift))) if shift < 0 else add(name, shift)
-    return Node(node.op, *(_tidied(arg, index) for arg in node.args))
 
 
 def _letters() -> Iterator[str]:

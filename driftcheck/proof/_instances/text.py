@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from itertools import pairwise
 
 from driftcheck.errors import InputError
 from driftcheck.formula import Formula, Node, parse_term
+from driftcheck.proof._engine.terms import neg, sub
 from driftcheck.proof._instances.functions import (
     Function,
     Interpolant,
@@ -21,8 +23,8 @@ _MAX_OPERATIONS = 2000
 _LISTED = re.compile(r"from index (-?\d+): (.*)")
 _RECURSION = re.compile(r"for (\w+) >= (-?\d+): \w+\[\1\] = (.*)")
 _SAMPLE = re.compile(r"at (.*): value (.*), gradient (.*)")
-_BEND = re.compile(r"\((.*)\)\*max\(x(\d*) - \((.*)\), 0\)\^2/2")
-_POWER = re.compile(r"(?:\((.*)\)|(.*))\*x(\d*)(\^2/2)?")
+_BEND = re.compile(r"(.*)\*max\(x(\d*) (.*), 0\)\^2/2")
+_POWER = re.compile(r"(.*)\*x(\d*)(\^2/2)?")
 _INTERPOLANT = "any function of its class with, "
 
 
@@ -67,16 +69,20 @@ def _function(function: Function) -> str:
         )
     several = len(function.splines) > 1
     names = [f"x{place + 1}" if several else "x" for place in range(len(function.splines))]
-    terms = [] if function.constant == ZERO else [f"({_entry(function.constant)})"]
+    terms = [(function.constant, "")]
     for x, (slope, curvatures, knots) in zip(names, function.splines, strict=True):
-        for factor, power in ((slope, x), (curvatures[0], f"{x}^2/2")):
-            bare = re.fullmatch(r"[\d.]+", _entry(factor))
-            terms += [f"{bare[0] if bare else f'({_entry(factor)})'}*{power}"] * (factor != ZERO)
-        for before, after, knot in zip(curvatures, curvatures[1:], knots, strict=False):
-            jump = Node("+", after, Node("neg", before))
-            jump = jump if jump.rational is None else Node.number(jump.rational)
-            terms += [f"({_entry(jump)})*max({x} - ({_entry(knot)}), 0)^2/2"] * (before != after)
-    return f"({', '.join(names)}) -> {' + '.join(terms) or 0}"
+        terms += [(slope, f"*{x}"), (curvatures[0], f"*{x}^2/2")]
+        for (before, after), knot in zip(pairwise(curvatures), knots, strict=True):
+            terms.append((sub(after, before), f"*max({x} {_signed(neg(knot))}, 0)^2/2"))
+    body = " ".join(_signed(factor) + rest for factor, rest in terms if factor != ZERO)
+    body = re.sub(r"^\+ |(?<=^-) ", "", body)
+    return f"({', '.join(names)}) -> {body or 0}" if several else f"x -> {body or 0}"
+
+
+def _signed(factor: Node) -> str:
+    if factor.rational is None:
+        return f"+ ({_entry(factor)})"
+    return f"{'-' if factor.rational < 0 else '+'} {_entry(Node.number(abs(factor.rational)))}"
 
 
 def read(statement: Statement, texts: Mapping[str, str]) -> Instance:
@@ -161,15 +167,15 @@ class _Reader:
         names, body = text.split(" -> ")
         constant = ZERO
         splines = [Spline(ZERO, (ZERO,), ())] * len(names.split(","))
-        for term in _split(body, " + "):
+        for term in _split(body.replace(" - ", " + -"), " + "):
             if bend := _BEND.fullmatch(term):
                 slope, curvatures, knots = splines[place := int(bend[2] or 1) - 1]
                 curvature = Node("+", curvatures[-1], self.constant(bend[1]))
-                knots += (self.constant(bend[3]),)
+                knots += (neg(self.constant(bend[3])),)
                 splines[place] = Spline(slope, (*curvatures, curvature), knots)
             elif power := _POWER.fullmatch(term):
-                factor, place = self.constant(power[1] or power[2]), int(power[3] or 1) - 1
-                change = {"curvatures": (factor,)} if power[4] else {"slope": factor}
+                factor, place = self.constant(power[1]), int(power[2] or 1) - 1
+                change = {"curvatures": (factor,)} if power[3] else {"slope": factor}
                 splines[place] = splines[place]._replace(**change)  # type: ignore[arg-type]
             else:
                 constant = self.constant(term)
