@@ -92,7 +92,9 @@ class Sides:
 
     def judge(self, samples: Sequence[Sample], level: float, method: str) -> Evidence:
         """The condition in each sample, which are in the order of Y; the bounds hold together."""
-        columns: list[Any] = [np.broadcast_arrays(*sample) for sample in samples] or [(np.empty(0),) * 3]
+        columns: list[Any] = [np.broadcast_arrays(*sample) for sample in samples] or [
+            (np.empty(0),) * 3
+        ]
         ys, after, ks = map(np.concatenate, zip(*columns, strict=True))
         each = self.surely(ys, after, ks, "steps")
         if self._condition.sense == "surely" or "slack" not in each.details:
