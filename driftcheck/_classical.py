@@ -15,6 +15,7 @@ THEOREMS = {
     "induction": "Induction on an integer",
     # Vectors, function classes and expectations
     "cauchy-schwarz": "The Cauchy-Schwarz inequality",
+    "hermite": "The remainder of Taylor's formula and of Hermite interpolation",
     "hoeffding": "Hoeffding's lemma, in a Chernoff bound (Hoeffding, 1963)",
     "interpolation": "The interpolation conditions of a class of functions",
     "jensen": "Jensen's inequality",

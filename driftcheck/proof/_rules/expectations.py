@@ -145,7 +145,8 @@ def by_cells(goal: Goal, prover: Prover) -> Iterator[Plan]:
             moments.mean(add(Node.name(variable), mul(*[Node.name(variable)] * 2)))
     if facts := cell_facts(moments, name):
         said = "split each expectation over the events in it"
-        yield Plan("expectations", said, [moments.goal(*facts)], "cauchy-schwarz", cost=1)
+        for chosen in ([fact for fact in facts if fact.op != "or"], facts):
+            yield Plan("expectations", said, [moments.goal(chosen)], "cauchy-schwarz", cost=1)
 
 
 def pointwise(goal: Goal, prover: Prover) -> Iterator[Plan]:

@@ -14,7 +14,8 @@ from driftcheck.proof._rules.scalar import area_for, plainly
 if TYPE_CHECKING:
     from driftcheck.proof._rules.search import Prover
 
-_TWO_VALUES = parse_condition("log(1 - p + p*exp(u)) - p*u <= u^2/8").tree
+# The second derivative of log(1 - p + p*exp(u)).
+_CURVATURE = parse_condition("p*(1 - p)*exp(u)/(1 - p + p*exp(u))^2 <= 1/4").tree
 _A_CHANCE = parse_condition("0 <= p <= 1").tree.args
 
 
@@ -30,6 +31,10 @@ def compare_logarithms(goal: Goal, prover: Prover) -> Iterator[Plan]:
     said = "compare the logarithms"
     if _is_a_product(small) and (floor := _logarithm(goal, small)):
         yield Plan("", said, [goal.showing(_tidy(goal, floor, op, ceiling))])
+    elif large.op == "exp" and not prover.seems_false(
+        line := goal.showing(_tidy(goal, small, op, add(1, ceiling)))
+    ):
+        yield Plan("", "use exp(x) >= 1 + x", [line])
     count = ONE
     if small.op == "*" and len(small.args) == 2 and small.args[0].op == "exp":
         ceiling, small = sub(ceiling, small.args[0].args[0]), small.args[1]
@@ -47,10 +52,11 @@ def compare_logarithms(goal: Goal, prover: Prover) -> Iterator[Plan]:
         # A mean of two exponentials, which is a function of one chance p and one gap u.
         gap = sub(high, low)
         bound = mul(count, add(low, mul(second, gap), div(power(gap, 2), 8)))
-        general = replace(goal, claim=_TWO_VALUES, facts=_A_CHANCE, integers=frozenset())
         signs = (goal.showing(compare(weight, ">=")) for weight in (first, second))
-        goals = [goal.showing(_tidy(goal, bound, op, ceiling)), *signs, general]
-        yield Plan("", "bound the logarithm of a mean of two exponentials", goals)
+        curved = replace(goal, claim=_CURVATURE, facts=_A_CHANCE, integers=frozenset())
+        goals = [goal.showing(_tidy(goal, bound, op, ceiling)), *signs, curved]
+        said = "Taylor's formula at u = 0 gives log(1 - p + p*exp(u)) <= p*u + u^2/8"
+        yield Plan("", said, goals, "hermite")
 
 
 def _tidy(goal: Goal, small: Node, op: str, large: Node) -> Node:

@@ -1,19 +1,21 @@
 """E[g(W)] from the mean and variance of W, by a line or a parabola on one side of g.
 
 The best such polynomial touches g where the worst law has its values: at the mean, at 0, or at an
-end of W's range. The choice is a guess; that it stays on one side is a subgoal.
+end of W's range. The side that it stays on follows from the sign of a derivative of g.
 """
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from driftcheck.formula import Node, domain
 from driftcheck.proof._engine.algebra import without_signs
 from driftcheck.proof._engine.terms import (
+    ONE,
     ZERO,
     add,
     compare,
@@ -26,11 +28,13 @@ from driftcheck.proof._engine.terms import (
     mul,
     neg,
     power,
+    smooth_where,
     sub,
 )  # fmt: skip
 from driftcheck.proof._rules.expectations import applies, outer_moments, swapped
 from driftcheck.proof._rules.goal import Goal, Plan
 from driftcheck.proof._rules.moments import Moments, almost_sure
+from driftcheck.proof._rules.monomials import folded
 from driftcheck.proof._rules.monotone import weakened
 from driftcheck.proof._rules.scalar import area_for
 from driftcheck.proof._rules.trees import text
@@ -51,31 +55,65 @@ def by_a_polynomial(goal: Goal, prover: Prover) -> Iterator[Plan]:
                 yield from _plans(goal, prover, moment, pivot, curve)
 
 
+class _Polynomial(NamedTuple):
+    """It meets the curve at `nodes`, with repeats; `sign` is that of the product of W - node."""
+
+    text: str
+    value: Node
+    mean: Node
+    nodes: tuple[Node, ...]
+    sign: int
+    divisor: Node = ONE
+
+
 def _plans(goal: Goal, prover: Prover, moment: Node, pivot: Node, curve: Node) -> Iterator[Plan]:
-    tests = []
-    for said, polynomial, mean in _polynomials(curve, pivot, ends(goal, pivot)):
+    tests, found = [], 0
+    for polynomial in _polynomials(curve, pivot, ends(goal, pivot)):
         for side, op in ((1, "<="), (-1, ">=")):
-            goals = weakened(goal, prover, moment, mean, side)
+            goals = weakened(goal, prover, moment, polynomial.mean, side)
             if not goals or seems_false(goals[0], prover):
                 continue
-            needs = [n for n in domain(mean) if n.op == "!=" and not goal.kinds.is_random(n)]
-            tests += [n for n in needs if not prover.holds(goal.showing(n))][:1]
-            bound = goal.showing(compare(moment.args[0], op, polynomial))
-            if not seems_false(bound, prover):
-                name = text(prover.written(pivot))
-                theorem = "jensen" if said == "its tangent at the mean" else None
-                said_in_full = f"bound the integrand, as a function of {name}, by {said}"
-                yield Plan("expectations", said_in_full, [goals[0], bound, *goals[1:]], theorem, 1)
-            else:
+            bound = goal.showing(compare(moment.args[0], op, polynomial.value))
+            if seems_false(bound, prover):
                 # Which end of the range is the worse one may turn on the sign of a parameter.
                 slopes = (linear(p.args[0], "?") for p in curve.walk() if p.op == "exp")
                 tests += [compare(line[0], ">=") for line in slopes if line and line[0].names]
-    for test in dict.fromkeys(tests):
+                continue
+            apart = goal.showing(compare(polynomial.divisor, "!="))
+            if not prover.holds(apart):
+                tests.append(apart.claim)
+                continue
+            remainder = _remainder(goal, pivot, curve, polynomial, side)
+            said = f"as a function of {text(prover.written(pivot))}, the integrand is "
+            said += f"{'below' if side > 0 else 'above'} {polynomial.text}"
+            first, *rest = *goals, *[apart] * bool(polynomial.divisor.names)
+            if prover.holds(remainder):
+                yield Plan("expectations", said, [first, remainder, *rest], "hermite", cost=1)
+            else:
+                yield Plan("expectations", said, [first, bound, *rest], cost=1)
+            if (found := found + 1) > prover.effort:
+                return
+    for test in () if found and not prover.effort else dict.fromkeys(tests):
         sides = [goal.assuming(test), goal.assuming(Node("not", test))]
         if not any(prover.holds(goal.showing(side.facts[-1])) for side in sides):
             defined = [goal.showing(need) for need in domain(test)]
             said = f"whether {text(prover.written(test))}"
             yield Plan("cases", said, [*sides, *defined], cost=1)
+
+
+def _remainder(goal: Goal, pivot: Node, curve: Node, polynomial: _Polynomial, side: int) -> Goal:
+    """g(W) less the polynomial is a derivative of g somewhere between, times that product."""
+    between, slope = goal.fresh("w"), curve
+    for _ in polynomial.nodes:
+        slope = derivative(slope, "?")
+    sign = compare(mul(-side * polynomial.sign, slope), ">=")
+    claim = Node("and", *smooth_where(curve, "?"), sign).substitute({"?": between})
+    points = dict.fromkeys([pivot, *polynomial.nodes])
+    hull = (
+        compare(between, ">=", Node("min", *points)),
+        compare(between, "<=", Node("max", *points)),
+    )
+    return replace(goal, random=goal.random | between.names).assuming(*hull).showing(claim)
 
 
 def seems_false(goal: Goal, prover: Prover) -> bool:
@@ -104,8 +142,10 @@ def _pivots(goal: Goal, integrand: Node) -> Iterator[tuple[Node, Node]]:
         moving = [each for each in curve.walk() if "?" in each.names]
         if goal.kinds.is_random(curve) or any(each.is_condition for each in moving):
             continue
-        rough = ("abs", "min", "max", "sign", "floor", "ceil", "norm", "dot")
-        if not any(each.op in rough for each in moving) and not linear(curve, "?"):
+        rough = ("if", "abs", "min", "max", "sign", "floor", "ceil", "norm", "dot")
+        if any(each.op in rough for each in moving):
+            continue
+        if derivative(derivative(curve, "?"), "?").names & _HOLE.names:
             yield part, curve
 
 
@@ -119,31 +159,36 @@ def _smooth(node: Node) -> Node:
     return Node(node.op, *args)
 
 
-def _polynomials(
-    curve: Node, pivot: Node, limits: dict[int, list[Node]]
-) -> Iterator[tuple[str, Node, Node]]:
-    """Descriptions, polynomials in the pivot, and their means."""
+def _polynomials(curve: Node, pivot: Node, limits: dict[int, list[Node]]) -> Iterator[_Polynomial]:
     mean, slope = Node("E", pivot), derivative(curve, "?")
 
     def at(function: Node, point: Node) -> Node:
-        return function.substitute({"?": point})
+        return folded(function.substitute({"?": point}))
 
     def tangent(centre: Node, point: Node) -> Node:
         return add(at(curve, centre), mul(at(slope, centre), _difference(point, centre)))
 
-    yield "its tangent at the mean", tangent(mean, pivot), at(curve, mean)
+    yield _Polynomial(
+        "its tangent at the mean", tangent(mean, pivot), at(curve, mean), (mean, mean), 1
+    )
     for low, high in itertools.product(limits[-1], limits[1]):
         shares = mul(sub(high, _HOLE), at(curve, low)), mul(sub(_HOLE, low), at(curve, high))
-        chord = div(add(*shares), _difference(high, low))
-        yield "its chord", at(chord, pivot), at(chord, mean)
-    for centre, end in itertools.product((ZERO, mean), (*limits[1], *limits[-1])):
-        if (width := _difference(end, centre)) != ZERO:
-            bend = div(sub(at(curve, end), tangent(centre, end)), power(width, 2))
-            square = power(sub(pivot, centre), 2)
-            yield (
+        chord = div(add(*shares), width := _difference(high, low))
+        yield _Polynomial("its chord", at(chord, pivot), at(chord, mean), (low, high), -1, width)
+    for centre, side in itertools.product((ZERO, mean), (1, -1)):
+        for end in limits[side]:
+            width, square = _difference(end, centre), power(sub(pivot, centre), 2)
+            if width == ZERO:
+                bend = div(at(derivative(slope, "?"), centre), 2)
+            else:
+                bend = div(sub(at(curve, end), tangent(centre, end)), power(width, 2))
+            yield _Polynomial(
                 f"the parabola that touches it at {text(centre)} and meets it at {text(end)}",
                 add(tangent(centre, pivot), mul(bend, square)),
                 add(tangent(centre, mean), mul(bend, Node("E", square))),
+                (centre, centre, end),
+                -side,
+                ONE if width == ZERO else width,
             )
 
 

@@ -29,7 +29,14 @@ from driftcheck.proof._engine.terms import (
 from driftcheck.proof._rules import laws
 from driftcheck.proof._rules.goal import Goal, conjuncts
 from driftcheck.proof._rules.gram import combination, is_equation, is_vector
-from driftcheck.proof._rules.monomials import Expander, Monomial, indicator, is_indicator, product
+from driftcheck.proof._rules.monomials import (
+    Expander,
+    Monomial,
+    folded,
+    indicator,
+    is_indicator,
+    product,
+)
 from driftcheck.proof._types import MOMENTS
 
 _MAX_ROOTS = 8
@@ -125,12 +132,14 @@ class Averages:
         for monomial, moment in list(self.moments.items()):
             term = plain(product(monomial))
             if monomial and all(map(is_indicator, monomial)):
-                others = (self.known(product(monomial[:i] + monomial[i + 1 :])) for i in range(len(monomial)))  # fmt: skip
+                fewer = itertools.combinations(monomial, len(monomial) - 1)
+                others = (self.known(product(each)) for each in fewer)
                 yield from (compare(moment, "<=", other or mass) for other in others)
             if side := area.sign(term):
                 strict = mass == ONE and area.implies(compare(term, "!="))
                 yield compare(mul(side, moment), ">" if strict else ">=")
         signs = [each.args[0] for each in always if each.op != "=="]
+        signs += [m[0] for m in self.moments if len(m) == 1 and m[0].op in ("abs", "norm")]
         roots = self._roots()
         for a, b in itertools.combinations(signs, 2):
             if (mean := self.known(mul(a, b))) is not None:
@@ -189,7 +198,9 @@ class Moments(Averages):
         supports = laws.supports(goal)
         usable = [fact for fact in (*goal.facts, *supports) if is_surely_defined(fact)]
         plain = [f for f in usable if goal.is_scalar(f) and f.names.isdisjoint(goal.random)]
-        self._parameters = region(plain, (), goal.integers)
+        self._parameters = region(
+            plain, goal.statement.names - goal.random - goal.vectors, goal.integers
+        )
         self.claim = self.fixed(goal.claim)
         facts = list(map(self.fixed, usable))
         self.pointwise = [fact for fact in facts if fact.names & goal.random]
@@ -215,18 +226,41 @@ class Moments(Averages):
         ]
         return add(*parts) if parts else Node("*", ZERO, self._vector(Node("E", node)))
 
-    def goal(self, *more: Node) -> Goal:
-        """With the averaged facts, and the almost-sure ones if the claim is one too."""
+    def goal(self, cells: Sequence[Node] = ()) -> Goal:
+        """With the averaged facts, and the almost-sure ones if the claim is one too.
+
+        The facts about `cells` take the place of the averaged ones, which follow from them.
+        """
         always = list(almost_sure(self.pointwise, self.expand.vectors))
         for each in always:
             if all(factor.op in ("name", "dot") for m in self.expand(each.args[0]) for factor in m):
                 self.mean(each.args[0])
-        facts = [*self._constant, *more, *self._vector_facts()]
-        facts += self.facts(always, self.area, self.plain)
+        for monomial in list(self.moments):
+            for base in (m[0] for m in list(self.moments) if len(m) == 1 and len(monomial) > 3):
+                if base.names == Node("*", *monomial).names:
+                    self.mean(add(*(power(base, count) for count in range(len(monomial)))))
+        derived = [*self._vector_facts(), *(cells or self.facts(always, self.area, self.plain))]
+        # What has no unknown moment in it is an identity of the named laws.
+        facts = [*self._constant, *(f for f in derived if not f.names <= self._parameters.names)]
         facts += self.pointwise if self.claim.names & self._goal.random else ()
-        facts = [fact for fact in facts if fact.names]
         start = replace(self._goal, facts=(), vectors=self.expand.vectors, random=frozenset())
-        return start.showing(self.claim).assuming(*facts)
+        return self._with_stated_values(start.showing(self.claim).assuming(*facts))
+
+    def _with_stated_values(self, goal: Goal) -> Goal:
+        """With 0 for E[X], if a fact says that it is 0."""
+        unknowns = {moment for moment in self.moments.values() if moment.op == "name"}
+        values = {
+            name.value: value
+            for fact in self._constant
+            for name, value in ((fact.args, fact.args[::-1]) if fact.op == "==" else ())
+            if name in unknowns - {*map(Node.name, self._goal.tree.names)} and not value.names
+        }
+
+        def put(tree: Node) -> Node:
+            new = tree.substitute(values)
+            return folded(new) if new != tree and goal.is_scalar(new) else new
+
+        return goal.rewritten(put) if values else goal
 
     def plain(self, node: Node) -> Node:
         """With a name for each norm and inner product, so that the engine can read it."""

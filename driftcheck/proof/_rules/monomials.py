@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import reduce
 
@@ -39,6 +39,21 @@ def is_indicator(node: Node) -> bool:
 
 def product(monomial: Iterable[Node]) -> Node:
     return mul(*(power(factor, count) for factor, count in Counter(monomial).items()))
+
+
+def folded(node: Node) -> Node:
+    """With the arithmetic on numbers done, as after putting in 0. Vectors stay as they are."""
+    if node.op in ("norm", "dot", "E", "Var", "P") or not node.args:
+        return node
+    args = list(map(folded, node.args))
+    builders: dict[str, Callable[..., Node]] = {
+        "+": add,
+        "*": mul,
+        "/": div,
+        "neg": neg,
+        "exp": exp,
+    }
+    return builders[node.op](*args) if node.op in builders else Node(node.op, *args)
 
 
 class Expander:

@@ -6,15 +6,18 @@ times products of the facts about the parameters alone. Only `certificate` is tr
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from flint import fmpq
 
+from driftcheck.formula import Node
+from driftcheck.proof._engine.region import Region, region
 from driftcheck.proof._engine.terms import compare
 from driftcheck.proof._rules.certificate import Certificate, Fact, Polynomial, Square, System
 from driftcheck.proof._rules.polynomials import as_node, scalar_region
@@ -31,62 +34,68 @@ class Multipliers:
         self._values = _values(system)
         used = {i for p, _ in system.facts for i, degree in enumerate(p.degrees()) if degree > 0}
         self.parameters = sorted(used - {*range(system.vectors), *self._values})
-        limits = [i for i, fact in enumerate(system.facts) if self._is_limit(fact.polynomial)]
-        self._main = [index for index in range(len(system.facts)) if index not in limits]
-        self.region = scalar_region(system, [system.facts[index] for index in limits])
-        for index in sorted(limits, key=lambda index: system.facts[index].relation == ">"):
-            polynomial, relation = system.facts[index]
-            others = scalar_region(system, [system.facts[i] for i in limits if i != index])
-            if others.implies(compare(as_node(polynomial), relation)):
-                limits.remove(index)
-        self._limits = limits
+        indices = range(len(system.facts))
+        self._main = [i for i in indices if not self._is_limit(system.facts[i].polynomial)]
 
-    def at_samples(self) -> list[Multipliers]:
-        """The same facts with moderate numbers for the parameters."""
-        if not self.parameters:
-            return [self]
+    @cached_property
+    def region(self) -> Region:
+        """The parameters' values."""
+        facts = [fact for i, fact in enumerate(self.system.facts) if i not in self._main]
+        return scalar_region(self.system, facts)
+
+    @cached_property
+    def _limits(self) -> list[int]:
+        """The facts about the parameters alone, without those that the others imply."""
+        facts = self.system.facts
+        limits = [index for index in range(len(facts)) if index not in self._main]
+        for index in sorted(limits, key=lambda index: facts[index].relation == ">"):
+            others = scalar_region(self.system, [facts[i] for i in limits if i != index])
+            if others.implies(compare(as_node(facts[index].polynomial), facts[index].relation)):
+                limits.remove(index)
+        return limits
+
+    def at(self, points: Iterable[Sequence[float]]) -> list[Multipliers]:
+        """The same facts with each of these lists of numbers for the parameters."""
         names = [self.system.ring.names()[index] for index in self.parameters]
-        drawn = self.region.where(*(compare(as_node(g**2), ">=") for g in self._generators()))
-        points = np.array([drawn.samples.points[name] for name in names]).T
-        with np.errstate(all="ignore"):
-            sizes = [*points.T, *(drawn.samples(fact.args[0])[0] for fact in self.region.facts)]
-            extremes = np.nan_to_num(np.abs(np.log(np.abs(sizes))), posinf=4).max(axis=0)
-        moderate = points[np.argsort(extremes)[: 8 * _SAMPLES : 8]]
         found = []
-        for point in moderate:
-            values = {
-                n: fmpq(*Fraction(x).as_integer_ratio()) for n, x in zip(names, point, strict=True)
-            }
-            facts = [Fact(p.subs(values), op) for p, op in self.system.facts]
-            sample = object.__new__(Multipliers)
-            sample.__dict__ = {**vars(self), "parameters": [], "_limits": []}
+        for point in points:
+            values = {n: fmpq(*x.as_integer_ratio()) for n, x in zip(names, point, strict=True)}
+            facts = (Fact(p.subs(values) if values else p, op) for p, op in self.system.facts)
+            found.append(sample := copy.copy(self))
             sample.system = replace(self.system, facts=tuple(facts))
-            found.append(sample)
+            sample.parameters, sample.__dict__["_limits"] = [], []
         return found
 
-    def seems_solvable(self, chosen: Sequence[int] | None = None) -> bool:
-        """Whether floats find a certificate among these facts. For use with no parameters."""
+    def promise(self, chosen: Sequence[int] | None = None) -> int:
+        """By floats, with no parameters: 1 if these facts contradict each other, -1 if a point
+        meets them with room to spare, and otherwise 0.
+        """
         self._tick()
-        program = self.program(self._main if chosen is None else chosen, 0).pruned()
-        solution = program.solve()
-        if solution is None or solution.margin < INFEASIBLE / 10:
-            return False
-        facts = self.system.facts
-        return any(
-            matrix.trace() > 1e-5
-            for block, matrix in zip(program.blocks, solution.matrices, strict=True)
-            if self.system.is_scalar(block.basis[0])
-            and all(facts[index].relation == ">" for index in block.label)
-        )
+        program = self.program(chosen, 0).pruned()
+        if not any(map(self._is_strict, program.blocks)):
+            return -1
+        if (solution := program.solve()) is None:
+            return 0
+        if solution.margin < INFEASIBLE / 10:
+            return -1
+        weights = zip(program.blocks, solution.matrices, strict=True)
+        return int(any(self._is_strict(block) and m.trace() > 1e-5 for block, m in weights))
+
+    def _is_strict(self, block: Block) -> bool:
+        relations = {self.system.facts[index].relation for index in block.label}
+        return self.system.is_scalar(block.basis[0]) and relations <= {">"}
 
     def needed(self) -> list[int] | None:
         """A few of the facts that seem to be enough; None if all of them seem too few."""
-        samples, chosen = self.at_samples(), self._main
-        if not all(sample.seems_solvable() for sample in samples):
+        if not self.parameters:
+            return self._main
+        atoms = [as_node(generator) for generator in self._generators()]
+        samples, chosen = self.at(moderate_points(self.region, atoms)), self._main
+        if not all(sample.promise() > 0 for sample in samples):
             return None
         for index in sorted(chosen, key=self._dislike, reverse=True) if samples else ():
             fewer = [other for other in chosen if other != index]
-            if self.parameters and all(sample.seems_solvable(fewer) for sample in samples):
+            if all(sample.promise(fewer) > 0 for sample in samples):
                 chosen = fewer
         return chosen
 
@@ -162,6 +171,21 @@ class Multipliers:
     def _dislike(self, index: int) -> tuple[int, int]:
         polynomial = self.system.facts[index].polynomial
         return self._degree(polynomial), len(polynomial)
+
+
+def moderate_points(area: Region, terms: Sequence[Node]) -> list[list[float]]:
+    """The terms' values at a few points of the region that are far from its edges."""
+    if not terms:
+        return [[]]
+    names = Node("+", *terms).names
+    area = region(area.facts, area.names | names, area.integers).about(names)
+    points = np.array([area.samples(term)[0] for term in terms]).T
+    gaps = [area.samples(fact.args[0])[0] for fact in area.facts if fact.op in (">", ">=")]
+    with np.errstate(all="ignore"):
+        extremes = np.minimum(np.abs(np.log(np.abs([*points.T, *gaps]))), 9).sum(axis=0)
+    ordered = points[np.argsort(extremes)]
+    usable = ordered[(np.abs(ordered) < 1e4).all(axis=1)]
+    return [list(map(float, point)) for point in usable[: 8 * _SAMPLES : 8]]
 
 
 def _terms(polynomial: Polynomial) -> Iterator[Polynomial]:

@@ -132,11 +132,11 @@ class Translation:
         }
         known = [each for each in comparisons if each.names.isdisjoint(self._names)]
         known += [compare(name, ">=") for (i, j), name in entries.items() if i == j]
-        self._region = region(known, (), ())
+        self.region = region(known, (), ())
         self._signs: dict[str, int | None] = {}
         roots = [index for index, atom in enumerate(self.atoms) if atom.op == "sqrt"]
         self._norms = [index for index in roots if self.atoms[index].names & self._names]
-        self.is_faithful = all(atom.op in ("name", "sqrt") for atom in self.atoms)
+        self.is_faithful = all(a.op == "sqrt" or not a.names & self._names for a in self.atoms)
 
         facts = [new for each in comparisons for new in self._squared(self._fact(each))]
         self.has_norms = any(map(self._norms_in, facts))
@@ -148,8 +148,8 @@ class Translation:
             if index in roots and (self.has_norms or index not in self._norms):
                 top, bottom = self._value(atom.args[0])
                 facts += [Fact(generator, ">="), Fact(generator**2 * bottom - top, "==")]
-            elif atom.op not in ("name", "sqrt") and (side := self._region.sign(atom)):
-                strict = self._region.implies(compare(atom, "!="))
+            elif atom.op not in ("name", "sqrt") and (side := self.region.sign(atom)):
+                strict = self.region.implies(compare(atom, "!="))
                 facts.append(Fact(side * generator, ">" if strict else ">="))
         self.system = self._system(facts, 1 + max((i for i, _ in entries), default=-1))
 
@@ -200,7 +200,7 @@ class Translation:
 
     def _sign(self, polynomial: Polynomial) -> int | None:
         if (key := str(polynomial)) not in self._signs:
-            self._signs[key] = self._region.sign(as_node(polynomial, self._all))
+            self._signs[key] = self.region.sign(as_node(polynomial, self._all))
         return self._signs[key]
 
     def _value(self, node: Node) -> Quotient:

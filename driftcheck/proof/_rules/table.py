@@ -10,6 +10,7 @@ from driftcheck.proof._rules import (
     logic,
     majorants,
     monotone,
+    rates,
     scalar,
     tails,
     unfolding,
@@ -23,6 +24,7 @@ RULES: tuple[Rule, ...] = (
     # Goals with sequences, sums, products or integrals
     logic.each_value,
     unfolding.unfold,
+    rates.by_a_potential,
     induction.by_induction,
     logic.first_values,
     # Goals without them: vectors, function classes and expectations

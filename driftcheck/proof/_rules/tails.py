@@ -1,4 +1,4 @@
-"""Chernoff bounds: P[S >= 0] <= E[exp(s S)] for s >= 0, where S is a sum of independent terms."""
+"""Tails, by Markov's inequality and by Chernoff's: P[S >= 0] <= E[exp(s S)] for s >= 0."""
 
 from __future__ import annotations
 
@@ -20,18 +20,20 @@ from driftcheck.proof._engine.terms import (
     mul,
     neg,
     power,
+    roots,
     standard,
     sub,
 )  # fmt: skip
 from driftcheck.proof._laws import FAMILIES, Law
 from driftcheck.proof._rules import laws
-from driftcheck.proof._rules.expectations import applies, outer_moments
+from driftcheck.proof._rules.expectations import applies, outer_moments, swapped
 from driftcheck.proof._rules.goal import Goal, Plan
 from driftcheck.proof._rules.majorants import ends, seems_false
-from driftcheck.proof._rules.moments import Moments, independent_groups
-from driftcheck.proof._rules.monomials import product, two_sided
+from driftcheck.proof._rules.moments import Moments, independent_groups, integrand
+from driftcheck.proof._rules.monomials import indicator, product, two_sided
 from driftcheck.proof._rules.monotone import weakened
 from driftcheck.proof._rules.scalar import area_for
+from driftcheck.proof._rules.trees import text
 
 if TYPE_CHECKING:
     from driftcheck.proof._rules.search import Prover
@@ -50,6 +52,7 @@ def bound_a_tail(goal: Goal, prover: Prover) -> Iterator[Plan]:
     if not applies(goal) or goal.kinds.is_random(goal.claim) or prover.depth < 1:
         return
     for chance in outer_moments(goal.claim):
+        yield from _by_markov(goal, prover, chance) if chance.op == "P" else ()
         for side in (1, -1) if chance.op == "P" else ():
             gaps = _cover(chance.args[0] if side > 0 else Node("not", chance.args[0]), goal)
             options = [list(_bounds(goal, prover, gap)) for gap in gaps]
@@ -62,6 +65,30 @@ def bound_a_tail(goal: Goal, prover: Prover) -> Iterator[Plan]:
                 if goals and not any(seems_false(each, prover) for each in goals):
                     said = " and ".join(dict.fromkeys(bound.text for bound in bounds))
                     yield Plan("tail bound", said, goals, bounds[0].theorem, cost=1)
+
+
+def _by_markov(goal: Goal, prover: Prover, chance: Node) -> Iterator[Plan]:
+    """P[U >= t] <= E[h]/h(t), for each h whose mean the goal speaks of."""
+    event = chance.args[0]
+    if event.op not in ("<", "<=", ">", ">=") or any(map(goal.kinds.is_vector, event.args)):
+        return
+    gap, hole = standard(event).args[0], Node.name("?")
+    parts = [p for p in gap.walk() if goal.kinds.is_random(p) and not goal.kinds.is_vector(p)]
+    for moment in outer_moments(goal.tree):
+        levels = (
+            swapped(integrand(moment), {part: edge})
+            for part in (parts if moment.op != "P" and not goal.kinds.is_vector(moment) else ())
+            for edge in roots(swapped(gap, {part: hole}), "?")
+        )
+        level = next((each for each in levels if not goal.kinds.is_random(each)), None)
+        goals = level and weakened(goal, prover, chance, div(moment, level), 1)
+        if level and goals:
+            goals.append(
+                goal.showing(compare(indicator(event), "<=", div(integrand(moment), level)))
+            )
+            if not any(seems_false(each, prover) for each in goals):
+                said = f"Markov's inequality for {text(prover.written(moment))}"
+                yield Plan("tail bound", said, goals, "markov", cost=1)
 
 
 def _cover(event: Node, goal: Goal) -> list[Node]:
@@ -84,7 +111,7 @@ def _bounds(goal: Goal, prover: Prover, gap: Node) -> Iterator[Bound]:
     moments = Moments(goal.showing(compare(gap, ">=")), partial(prover.name, goal=goal))
     terms = dict(moments.expand(moments.fixed(gap)))
     back = {n.value: Node("E", product(m)) for m, n in moments.moments.items() if n.op == "name"}
-    back = {name: mean for name, mean in back.items() if prover.is_named(name) and name not in goal.tree.names}  # fmt: skip
+    back = {n: mean for n, mean in back.items() if prover.is_named(n) and n not in goal.tree.names}
     terms = {monomial: weight.substitute(back) for monomial, weight in terms.items()}
     offset = terms.pop((), ZERO)
     is_linear = all(len(monomial) == 1 and monomial[0].op == "name" for monomial in terms)

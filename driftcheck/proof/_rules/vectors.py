@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
 from driftcheck.formula import Node
@@ -12,7 +13,7 @@ from driftcheck.proof._engine.terms import compare
 from driftcheck.proof._rules.certificate import Fact, Polynomial, System, vanishing
 from driftcheck.proof._rules.goal import Goal, Plan
 from driftcheck.proof._rules.gram import Gram
-from driftcheck.proof._rules.multipliers import Multipliers
+from driftcheck.proof._rules.multipliers import Multipliers, moderate_points
 from driftcheck.proof._rules.polynomials import (
     Translation,
     as_node,
@@ -21,12 +22,13 @@ from driftcheck.proof._rules.polynomials import (
     scalar_region,
     simplified,
 )
+from driftcheck.proof._rules.scalar import plainly
 
 if TYPE_CHECKING:
     from driftcheck.proof._rules.search import Prover
 
 MAX_VECTORS = 40
-_MINORS = 3
+_MINORS, _FEW_FACTS, _EVERY_EFFORT = 3, 30, 99
 _EXCESS_DEGREES = ((0, 1), (0, 1, 2), (0, 1, 2, 3, 4))  # by effort
 _MAX_BOUNDARIES = 3
 
@@ -42,21 +44,28 @@ def has_only_vectors(goal: Goal) -> bool:
 def gram_matrix(goal: Goal, prover: Prover) -> Iterator[Plan]:
     if not has_only_vectors(goal) or len(goal.tree.names & goal.vectors) > MAX_VECTORS:
         return
-    with suppress(TooLarge):
-        gram = Gram(goal, lambda term: prover.name(term, goal))
-        scalar = gram.scalar.assuming(*gram.minors(1), *gram.squares)
-        if not prover.seems_false(scalar) and prover.holds(scalar):
-            yield Plan("vectors", "expand the norms and inner products", [scalar], final=True)
+    if prover.leaves.get((goal, "seems false"), -1) >= prover.effort:
+        return
+    gram = Gram(goal, partial(prover.name, goal=goal))
+    scalar = gram.scalar.assuming(*gram.minors(1), *gram.squares)
+    expanded = Plan("vectors", "expand the norms and inner products", [scalar])
+    if prover.leaves.get(goal, -1) < prover.effort:
+        if len(scalar.facts) <= _FEW_FACTS and plainly(scalar, scalar.claim):
+            yield expanded
         search = _Refutation(prover.effort, prover.tick)
-        if search.covers(gram):
-            text = "a combination of the hypotheses and of squares, confirmed by exact LDL"
-            yield Plan("semidefinite certificate", text, [], final=True)
-        elif not search.is_hopeless:
-            order = _MINORS if len(gram.basis) <= _MINORS else 2
-            text = "a Gram matrix has no negative principal minor"
-            for facts in dict.fromkeys([tuple(gram.cauchy_schwarz()), tuple(gram.minors(order))]):
-                if facts:
-                    yield Plan("vectors", text, [scalar.assuming(*facts)], "cauchy-schwarz")
+        with suppress(TooLarge):
+            if search.covers(gram):
+                text = "a combination of the hypotheses and of squares, confirmed by exact LDL"
+                yield Plan("semidefinite certificate", text, [])
+        if search.is_hopeless:
+            prover.leaves[goal, "seems false"] = _EVERY_EFFORT if search.promise else prover.effort
+            return
+        prover.leaves[goal] = prover.effort
+    yield expanded
+    order = _MINORS if len(gram.basis) <= _MINORS else 2
+    text = "a Gram matrix has no negative principal minor"
+    for facts in (tuple(gram.cauchy_schwarz()), tuple(gram.minors(order))):
+        yield Plan("vectors", text, [scalar.assuming(*facts)], "cauchy-schwarz")
 
 
 class _Refutation:
@@ -64,15 +73,28 @@ class _Refutation:
 
     def __init__(self, effort: int, tick: Callable[[], None]) -> None:
         self._excesses, self._tick = _EXCESS_DEGREES[min(effort, 2)], tick
-        self.is_hopeless = False
+        self.promise, self._least = 1, int(effort == 0)
+
+    @property
+    def is_hopeless(self) -> bool:
+        return self.promise < self._least
 
     def covers(self, gram: Gram) -> bool:
         for case in cases([Node("not", gram.scalar.claim), *gram.scalar.facts]):
             translation = Translation(case, gram.entries, gram.cauchy_schwarz)
-            if not self._refutes(translation.system, _MAX_BOUNDARIES):
-                self.is_hopeless &= translation.is_faithful and not translation.has_norms
+            self.promise = self._promise(translation)
+            if self.is_hopeless or not self._refutes(translation.system, _MAX_BOUNDARIES):
                 return False
         return True
+
+    def _promise(self, translation: Translation) -> int:
+        """The least `Multipliers.promise` at a few true values of the parameters."""
+        if not translation.is_faithful or translation.has_norms:
+            return 1
+        search = Multipliers(translation.system, self._tick)
+        atoms = [translation.atoms[i - translation.system.vectors] for i in search.parameters]
+        samples = search.at(moderate_points(translation.region, atoms)[:2])
+        return min((sample.promise() for sample in samples), default=1)
 
     def _refutes(self, system: System, boundaries: int) -> bool:
         system = rescaled(simplified(system))
@@ -80,7 +102,6 @@ class _Refutation:
             return True
         search = Multipliers(system, self._tick)
         needed = search.needed()
-        self.is_hopeless = needed is None
         for excess in () if needed is None else self._excesses if search.parameters else (0,):
             certificate = search.certificate(needed, excess)
             zeros = certificate and vanishing(system, certificate)
