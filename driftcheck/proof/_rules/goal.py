@@ -112,6 +112,20 @@ class Proof(NamedTuple):
             yield from part.walk()
 
 
+class Estimate(NamedTuple):
+    """If `premises` hold and `bound` is defined, an atom is at most, at least or exactly that.
+
+    `side` is 1, -1 or 0 for these. `depth` is the search that the premises are worth.
+    """
+
+    bound: Node
+    side: int
+    text: str
+    premises: Sequence[Goal] = ()
+    theorem: str | None = None
+    depth: int = 0
+
+
 Rule = Callable[[Goal, "Prover"], Iterator[Plan]]
 
 

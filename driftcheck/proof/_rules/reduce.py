@@ -12,11 +12,13 @@ from driftcheck.findings import Verdict
 from driftcheck.formula import Formula, Node
 from driftcheck.proof._engine.decide import decide
 from driftcheck.proof._engine.problem import Problem
+from driftcheck.proof._engine.prover import OutOfTime
 from driftcheck.proof._rules import induction as inductions
 from driftcheck.proof._rules import use
+from driftcheck.proof._rules.eventually import Eventually
 from driftcheck.proof._rules.goal import Goal, Plan, Proof
 from driftcheck.proof._rules.scalar import ENGINE, essential
-from driftcheck.proof._rules.search import DEFINED, Failure, Prover
+from driftcheck.proof._rules.search import DEFINED, ROUNDS, Failure, Prover
 from driftcheck.proof._rules.table import RULES
 from driftcheck.proof._rules.trees import text
 from driftcheck.proof._rules.unfolding import UNFOLDING
@@ -26,7 +28,7 @@ from driftcheck.proof._statement import Statement
 __all__ = ["Lemma", "Reduction", "reduce"]
 
 _MAX_OUTLINE_LINES, _MAX_TEXT = 80, 400
-_WITNESS_SECONDS = 0.5
+_WITNESS_SECONDS, _THRESHOLD_SECONDS = 0.5, 1.0
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,9 @@ def reduce(
     if induction is not None:
         _check_stronger(induction, goal)
     if statement.eventually:
-        return Reduction(Verdict.UNDECIDED, "reduction", reason="No rule applies.")
+        if lemmas or induction:
+            raise InputError("use and induction do not apply to a claim for large n")
+        return _for_large(statement.eventually, goal, prover)
     premises, rest = use.apply(lemmas, goal)
 
     def by_hint(each: Goal, _: Prover) -> Iterator[Plan]:
@@ -84,6 +88,64 @@ def reduce(
     if proof := prover.prove(goal, with_hints if lemmas or induction else None):
         return _concluded(Verdict.PROVED, proof, prover)
     return _stuck(prover.failures.get(goal, Failure(goal)), prover, spare)
+
+
+def _for_large(name: str, goal: Goal, prover: Prover) -> Reduction:
+    large = Eventually(name, prover)
+    free, ranges = large.without_its_facts(goal)
+    reason = f"No rule gives a proof for large {name}, nor one of the negation."
+    if any(name in constant.names for constant in goal.statement.constants):
+        reason = (
+            f"A law or a function class depends on {name}, so no rule for large {name} applies."
+        )
+        return Reduction(Verdict.UNDECIDED, "reduction", reason=reason)
+    with suppress(OutOfTime):
+        for depth, prover.effort in ROUNDS:
+            ending = [fact for fact in ranges if not large.show(free.showing(fact), depth)]
+            if ending:
+                reason = f"{text(ending[0])} is not shown to hold for all large {name}."
+            elif proof := large.show(goal, depth):
+                found = _concluded(Verdict.PROVED, proof, prover)
+                return replace(found, threshold=_threshold(large, goal, prover))
+            if refutation := _negation_for_large(large, goal, prover, depth):
+                return refutation
+    return Reduction(Verdict.UNDECIDED, "reduction", reason=reason, subgoal=text(goal.claim))
+
+
+def _threshold(large: Eventually, goal: Goal, prover: Prover) -> str | None:
+    """Where a short search can prove one."""
+    prover.deadline = min(prover.deadline, time.process_time() + _THRESHOLD_SECONDS)
+    with suppress(OutOfTime):
+        threshold = large.threshold(goal)
+        return None if threshold is None else str(threshold)
+    return None
+
+
+def _negation_for_large(
+    large: Eventually, goal: Goal, prover: Prover, depth: int
+) -> Reduction | None:
+    """Values of the other names at which the hypotheses hold, and the claim fails, for large n."""
+    statement = goal.statement
+    special = {*statement.sequences, *statement.vectors, *statement.random, *statement.functions}
+    names = statement.names - {statement.eventually}
+    if names & special:
+        return None
+    cases, large.doubts = [*large.doubts[-2:], goal], []
+    for point in filter(lambda each: each is not None, (large.point(c, names) for c in cases)):
+        assert point is not None
+        failing = Node("and", *goal.facts, _negated(goal.claim)).substitute(point)
+        if proof := large.show(replace(goal, claim=failing, facts=()), depth):
+            values = {name: text(value) for name, value in sorted(point.items())}
+            at = ", ".join(f"{name} = {value}" for name, value in values.items())
+            reason = f"It fails for all large {statement.eventually}" + f", at {at}" * bool(at)
+            found = _concluded(Verdict.REFUTED, proof, prover)
+            return replace(found, reason=reason + ".", witness=values)
+    return None
+
+
+def _negated(claim: Node) -> Node:
+    opposite = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}.get(claim.op)
+    return Node(opposite, *claim.args) if opposite else Node("not", claim)
 
 
 def _integers_in(stronger: Node, goal: Goal) -> list[str]:

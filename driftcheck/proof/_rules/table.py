@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from driftcheck.proof._rules import (
+    estimates,
     expectations,
     exponents,
     functions,
@@ -11,7 +12,9 @@ from driftcheck.proof._rules import (
     majorants,
     monotone,
     rates,
+    recurrences,
     scalar,
+    series,
     tails,
     unfolding,
     vectors,
@@ -23,9 +26,15 @@ RULES: tuple[Rule, ...] = (
     logic.split,
     # Goals with sequences, sums, products or integrals
     logic.each_value,
+    series.converges,
     unfolding.unfold,
     rates.by_a_potential,
+    estimates.evaluate,
     induction.by_induction,
+    estimates.estimate,
+    series.by_partial_sums,
+    recurrences.strengthened,
+    recurrences.with_invariants,
     logic.first_values,
     # Goals without them: vectors, function classes and expectations
     functions.interpolate,

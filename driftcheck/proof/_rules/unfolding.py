@@ -37,6 +37,10 @@ def normalised(goal: Goal) -> Goal:
     return goal.rewritten(lambda tree: normal(tree, goal))
 
 
+def with_shared_parts(goal: Goal) -> Goal:
+    return _shared(normalised(goal))
+
+
 def unfold(goal: Goal, prover: Prover) -> Iterator[Plan]:
     if not has_atoms(goal) or any(p.op in ("for", "defined") for p in goal.claim.walk()):
         return
