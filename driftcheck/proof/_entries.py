@@ -135,6 +135,9 @@ def prepare(sources: Iterable[Source]) -> dict[str, Entry]:
     in_order(entries, entries)
     for name, entry in entries.items():
         with located(entry.place):
+            if (repair := entry.claim.repair) and repair not in (others := entries.keys() - {name}):
+                hint = suggestion(repair, sorted(others)) if others else ""
+                raise InputError(f"repair: no other claim has the id {repair!r}. {hint}".strip())
             lemmas = tuple(_lemma(entries, use["claim"], use["with"]) for use in entry.claim.use)
             entries[name] = entry = replace(entry, lemmas=lemmas)
             if entry.whole:

@@ -24,7 +24,7 @@ _SCOPE_KEYS = (*_SCALAR_KEYS, "vector", "function", "random", "independent", "ev
 _FILE_KEYS = ("version", "title", "note", "include", "timeout", "claim", *_SCOPE_KEYS)
 _CLAIM_KEYS = (
     "id", "title", "claim", "statement", "note", "inherit", "expect", "depends_on", "assumes",
-    "witness", "sharpest", "timeout", "use", "induction", *_SCOPE_KEYS,
+    "witness", "sharpest", "timeout", "use", "induction", "consequence", "repair", *_SCOPE_KEYS,
 )  # fmt: skip
 _SPELLINGS = {
     "reals": "real", "integers": "integer", "vars": "variables", "definitions": "define",
@@ -36,6 +36,7 @@ _SPELLINGS = {
     "invariant": "induction",
 }  # fmt: skip
 _EXPECTABLE = tuple(each for each in Verdict if each is not Verdict.VIOLATED)
+_CONSEQUENCES = ("result", "hypothesis", "slip")
 _USE_KEYS = {"claim": "claim", "id": "claim", "lemma": "claim", "with": "with", "where": "with"}
 
 
@@ -70,6 +71,8 @@ class Claim(Declarations):
     sharpest: str | None = None
     use: tuple[Mapping[str, Any], ...] = ()  # each with "claim", an id, and "with", a substitution
     induction: str | None = None
+    consequence: str | None = None
+    repair: str | None = None
 
     @property
     def rests_on(self) -> tuple[str, ...]:
@@ -135,8 +138,12 @@ def read_claim(table: Any, default_id: str) -> Claim:
     if "statement" in keys and not keys.keys() & {"claim", "depends_on", "assumes"}:
         keys["claim"] = keys.pop("statement")
     texts = {
-        key: _text(key, keys[key]) for key in ("claim", "statement", "induction") if key in keys
+        key: _text(key, keys[key])
+        for key in ("claim", "statement", "induction", "consequence", "repair")
+        if key in keys
     }
+    if "consequence" in texts:
+        require_choice("consequence", texts["consequence"], _CONSEQUENCES)
     assumes = _texts("assumes", keys.get("assumes", ()))
     depends_on = _texts("depends_on", keys.get("depends_on", ()))
     if not ("claim" in texts or assumes or depends_on):
@@ -164,6 +171,8 @@ def read_claim(table: Any, default_id: str) -> Claim:
         sharpest=None if sharpest is None else parse_name(sharpest),
         use=_uses(keys.get("use", ())),
         induction=texts.get("induction"),
+        consequence=texts.get("consequence"),
+        repair=texts.get("repair"),
         **_declarations(keys),
     )
 

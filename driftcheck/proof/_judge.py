@@ -110,7 +110,8 @@ class Judge:
             own = with_statement(own, said)
         grounds = claim.depends_on if entry.whole is None else ["its formula"]
         step = [unchecked_step(claim, grounds)] if entry.says_more and grounds else []
-        words = {key: text for key in ("title", "note") if (text := getattr(claim, key))}
+        for_reports = ("title", "note", "consequence", "repair")
+        words = {key: text for key in for_reports if (text := getattr(claim, key))}
         own = replace(
             own,
             statement=claim.statement + at if claim.statement else own.statement,
