@@ -125,8 +125,8 @@ class Confirmation:
         if shift is None or low is None or recursion is None or recursion.first > low + shift:
             return False
         return (
-            recursion.index not in node.names
-            and recursion.formula == shifted(body.args[1], index, shift, recursion.index)
+            recursion.counter not in node.names
+            and recursion.formula == shifted(body.args[1], index, shift, recursion.counter)
             and self._goes_on(sequence.value)
             and self._holds(body, {index: low})
         )

@@ -126,7 +126,9 @@ class Evaluator(ABC):
 
     def ends(self, node: Node, bound: Bound) -> tuple[int | None, int | None]:
         """The first and the last integer in the range of a "for"."""
-        limits, lows, highs = node.args[2], [], []
+        limits = node.args[2]
+        lows: list[int] = []
+        highs: list[int] = []
         for side in limits.args if limits.op == "and" else [limits]:
             rounding = "floor" if side.op in (">", "<=") else "ceil"
             end = self.index(self.apply(rounding, self.closed(side.args[1], bound)))
@@ -167,6 +169,10 @@ class Evaluator(ABC):
                 return self.apply("and", *(self.value(*part, draw) for part in parts))
         return self.combined(op, [self.value(arg, bound, draw) for arg in args])
 
+    def variance(self, body: Node, bound: Any) -> Value:
+        deviation = Node("+", body, Node("neg", Node("E", body)))
+        return self.mean(Node("^", deviation, Node.number(2)), bound)
+
     def combined(self, op: str, values: Sequence[Value]) -> Value:
         """An operation on numbers or vectors."""
         if not any(isinstance(value, tuple) for value in values):
@@ -198,7 +204,7 @@ class Evaluator(ABC):
         instance, (name, index) = self.instance, key
         recursion = instance.recursions.get(name)
         if recursion and index is not None and index >= recursion.first:
-            return recursion.formula, {recursion.index: index}
+            return recursion.formula, {recursion.counter: index}
         if key in instance.values:
             return instance.values[key], {}
         if (place := instance.law_of(key)) is not None:
@@ -248,8 +254,7 @@ class Evaluator(ABC):
             case "P":
                 return self.mean(Node("if", body, Node.number(1), Node.number(0)), bound)
             case "Var":
-                deviation = Node("+", body, Node("neg", Node("E", body)))
-                return self.mean(Node("^", deviation, Node.number(2)), bound)
+                return self.variance(body, bound)
             case "apply" | "grad":
                 return self.function(node.op, body.value, self.value(node.args[1], bound, draw))
             case "E":

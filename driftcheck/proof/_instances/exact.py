@@ -193,7 +193,7 @@ class Exact(Evaluator):
             position = (
                 Node("+", self.late, Node.number(shift)) if self.late and shift else self.late
             )
-            value = self.entry(recursion.formula, {recursion.index: position}, draw)
+            value = self.entry(recursion.formula, {recursion.counter: position}, draw)
             if name in self.statement.integers:
                 self.index(value)
             return value
@@ -209,6 +209,12 @@ class Exact(Evaluator):
             return super().mean(body, bound)
         finally:
             self._means -= 1
+
+    def variance(self, body: Node, bound: Any) -> Value:
+        # A mean that is only enclosed cannot stand inside another series or integral.
+        two = Node.number(2)
+        square = self.apply("^", self.mean(body, bound), two)
+        return self.apply("+", self.mean(Node("^", body, two), bound), self.apply("neg", square))
 
     def interpolated(self, op: str, name: str, point: tuple[Node, ...]) -> Value:
         function = self.instance.functions[name]
@@ -377,7 +383,7 @@ class Exact(Evaluator):
     ) -> Node:
         start = low + 1 + 4 * math.ceil(float(enclosures.constant(self.closed(law.arguments[0]))))
         if chance(start) == ZERO:
-            values = map(Node.number, range(low, start))
+            values = list(map(Node.number, range(low, start)))
             return self.over_atoms([(chance(value), value) for value in values], term, False)
         for cut in _CUTS:
             beyond = Enclosures(self.boxes | {x.value: (Fraction(start + cut), math.inf)})

@@ -136,7 +136,7 @@ class Floats(Evaluator):
     def late_element(self, name: str, index: Value, draw: Draw) -> Value:
         recursion = self.instance.recursions.get(name)
         if recursion and np.min(index) >= recursion.first and _is_explicit(recursion.formula):
-            return self.entry(recursion.formula, {recursion.index: index}, draw)
+            return self.entry(recursion.formula, {recursion.counter: index}, draw)
         indices, places = np.unique(index, return_inverse=True)
         if len(indices) > _MAX_LOOP or index.shape[-1] > 1 or not np.isfinite(indices).all():
             raise Unknown

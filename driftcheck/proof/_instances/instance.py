@@ -15,10 +15,10 @@ ZERO = Node.number(0)
 
 
 class Recursion(NamedTuple):
-    """From `first` on, the element at `index` is `formula`, which may use earlier elements."""
+    """From `first` on, the element at `counter` is `formula`, which may use earlier elements."""
 
     first: int
-    index: str
+    counter: str
     formula: Entry
 
 

@@ -87,10 +87,10 @@ def _integers(
             value += rng.choice([0, base, base])
             values.setdefault(name, Node.number(-value if attempt % 10 == 9 else value))
         for test in (test for test in tests if test.op == "=="):
-            for name, other in itertools.permutations(test.args):
-                value = other.substitute(values).rational
-                if name.value in names and name.value not in given and value is not None:
-                    values[name.value] = Node.number(math.floor(value))
+            for side, other in itertools.permutations(test.args):
+                needed = other.substitute(values).rational
+                if side.value in names and side.value not in given and needed is not None:
+                    values[side.value] = Node.number(math.floor(needed))
                     break
         if all(truth(test, values) is Truth.TRUE for test in tests if test.names <= values.keys()):
             return dict(sorted(values.items()))

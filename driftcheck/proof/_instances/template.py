@@ -102,8 +102,8 @@ class Template(Instance):
         calls = (p for p in parts if p.op in ("apply", "grad") and p.args[0].value == name)
         size = self.dimension if self.statement.is_vector(next(calls).args[1]) else 1
         knots = self.shape.knots
-        splines = [Spline(*several(1), several(knots + 1), several(knots)) for _ in range(size)]
-        return PiecewiseQuadratic(*several(1), tuple(splines))
+        splines = [Spline(several(1)[0], several(knots + 1), several(knots)) for _ in range(size)]
+        return PiecewiseQuadratic(several(1)[0], tuple(splines))
 
     def _define(self, node: Node, index: str | None, first: Node | None) -> None:
         """Take an equation that gives a name, or each element from the earlier ones, as a rule."""
@@ -128,8 +128,8 @@ class Template(Instance):
             for element, shift, formula in solutions(node, index):
                 if self._may_define(name := element.args[0].value, formula):
                     formula = shifted(formula, index, shift, self.index)
-                    start = int(first.rational or 0) + shift
-                    self.recursions[name] = Recursion(start, self.index, formula)
+                    earliest = int(first.rational or 0) + shift
+                    self.recursions[name] = Recursion(earliest, self.index, formula)
                     return self.definitions.add(node)
         return None
 

@@ -195,7 +195,8 @@ def _key(text: str) -> Key:
 
 def _split(text: str, separator: str) -> list[str]:
     """At the separators outside all brackets."""
-    parts, depth = [], 0
+    parts: list[str] = []
+    depth = 0
     for piece in text.split(separator):
         if depth:
             parts[-1] += separator + piece
