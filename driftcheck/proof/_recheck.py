@@ -138,7 +138,7 @@ class _Replay(Judge):
         witness = stored.get("counterexample")
         if isinstance(tried := details.get("tried"), str):
             # All that was said is that a search found nothing, and a witness alone belies that.
-            outcome = self._settle_from(None, asked, seconds)
+            outcome = super().settle(identifier, asked, seconds)
             supported = Outcome(Verdict.SUPPORTED, "search", details={"tried": tried})
             return outcome if outcome.verdict.failed else supported
         open_then = stored.get("verdict") in (Verdict.UNDECIDED, Verdict.SUPPORTED)

@@ -113,7 +113,7 @@ def facts(finding: Finding) -> list[tuple[str, str]]:
         ("Given", "; ".join(given)),
         *declarations(finding),
         ("Where", "; ".join(f"{name} = {text}" for name, text in definitions.items())),
-        *(("Read as", note) for note in details.get("notes", ()) if "claim" in details),
+        *(("Note", note) for note in details.get("notes", ()) if "claim" in details),
         *stuck_at(finding),
         ("Numbers", "; ".join(numbers)),
         ("Method", finding.method),
