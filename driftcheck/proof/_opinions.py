@@ -6,6 +6,7 @@ meets its hypotheses, and none that breaks it.
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -28,8 +29,11 @@ from driftcheck.proof._rules.reduce import Lemma, Reduction, reduce
 from driftcheck.proof._statement import Statement
 
 # For each stage, the most seconds that it gets, and its largest share of the time that is left.
-_GLANCE, _PROOF, _SECOND_OPINION, _SEARCH = (0.5, 0.1), (86_400, 0.65), (1, 0.5), (86_400, 0.9)
-_NEAR_A_THRESHOLD = 0.3, 0.05
+Stage = tuple[float, float]
+_GLANCE, _SECOND_OPINION = (0.5, 0.1), (1, 0.5)
+_FIRST_PROOF, _SEARCH_BETWEEN_PROOFS = (math.inf, 0.125), (math.inf, 0.4)
+_PROOF_BEFORE_A_SEARCH, _LAST = (math.inf, 0.65), (math.inf, 0.9)
+_NEAR_A_THRESHOLD, _DEEPEST = (0.3, 0.05), (1.5, 0.1)
 _FOR_LARGE_N = 1.5  # seconds at each value of a constant
 
 
@@ -64,10 +68,10 @@ class _Opinions:
         first = settle_problem(problem, self._seconds(_GLANCE))
         if first.verdict is not Verdict.UNDECIDED:
             return first
-        reduction = self._reduce()
+        reduction = self._reduce(_PROOF_BEFORE_A_SEARCH)
         if reduction.verdict is Verdict.PROVED:
             return self._confirmed(reduction, False)
-        last = settle_problem(problem, self._seconds(_SEARCH))
+        last = settle_problem(problem, self._seconds(_LAST))
         return (
             replace(last, details=_stuck(reduction)) if last.verdict is Verdict.UNDECIDED else last
         )
@@ -81,43 +85,54 @@ class _Opinions:
             return _refuted(first)
         if not first.example:
             require_possible(_scalar_part(self._statement), self._seconds(_SECOND_OPINION))
-        reduction = self._reduce()
-        if reduction.verdict is Verdict.PROVED:
-            return self._confirmed(reduction, first.example)
-        if reduction.verdict is Verdict.REFUTED:  # for large n, by a proof of the negation
-            return replace(_outcome(reduction), printed=reduction.witness or {})
-        last = self.examine(_SEARCH, thorough=True)
+        # Most proofs are quick. The search comes before a long attempt, which a false claim
+        # would only wait for.
+        gives_up_early = time.process_time() + self._seconds(_FIRST_PROOF) / 3
+        reduction = self._reduce(_FIRST_PROOF)
+        if reduction.verdict is not Verdict.UNDECIDED:
+            return self._by_rules(reduction, first.example)
+        exhausted = time.process_time() < gives_up_early
+        last = self.examine(_LAST if exhausted else _SEARCH_BETWEEN_PROOFS, thorough=True)
         if _refutes(last):
             return _refuted(last)
-        tried = last.tried or first.tried
-        if not (tried and (first.example or last.example)):
-            reason = "No proof was found, and no instance that meets the hypotheses could be tried."
-            return Outcome(
-                Verdict.UNDECIDED,
-                "search",
-                _joined(reason, reduction.reason),
-                details=_stuck(reduction),
-            )
+        reduction = reduction if exhausted else self._reduce(_LAST)
+        if reduction.verdict is not Verdict.UNDECIDED:
+            return self._by_rules(reduction, first.example or last.example)
+        if last.tried is None:
+            reason = _joined("No proof was found.", last.reason, reduction.reason)
+            return Outcome(Verdict.UNDECIDED, "search", reason, details=_stuck(reduction))
         reason = _joined("No counterexample was found, but no proof either.", reduction.reason)
-        details = {"tried": tried, **_stuck(reduction)}
+        details = {"tried": last.tried, **_stuck(reduction)}
         return Outcome(Verdict.SUPPORTED, "search over instances", reason, details=details)
 
     def examine(
-        self, stage: tuple[float, float], *, thorough: bool, statement: Statement | None = None
+        self,
+        stage: Stage,
+        *,
+        thorough: bool,
+        deepest: bool = False,
+        statement: Statement | None = None,
     ) -> Examination:
         statement, seconds = statement or self._statement, self._seconds(stage)
-        return examine(statement, seconds, thorough=thorough, hint=self._question.hint)
+        hint = self._question.hint
+        return examine(statement, seconds, thorough=thorough, deepest=deepest, hint=hint)
 
-    def _reduce(self) -> Reduction:
+    def _reduce(self, stage: Stage) -> Reduction:
         lemmas = [Lemma(*each) for each in self._question.lemmas]
-        seconds, induction = self._seconds(_PROOF), self._question.induction
+        seconds, induction = self._seconds(stage), self._question.induction
         return reduce(self._statement, seconds, lemmas=lemmas, induction=induction)
+
+    def _by_rules(self, reduction: Reduction, has_example: bool) -> Outcome:
+        if reduction.verdict is Verdict.PROVED:
+            return self._confirmed(reduction, has_example)
+        # A claim for large n is refuted by a proof of its negation.
+        return replace(_outcome(reduction), printed=reduction.witness or {})
 
     def _confirmed(self, proof: Reduction, has_example: bool) -> Outcome:
         beyond = _from_threshold(self._statement, proof.threshold)
         second = self.examine(_SECOND_OPINION, thorough=True, statement=beyond)
         if not (has_example or second.example or _refutes(second)):
-            second = self.examine(_SEARCH, thorough=True)
+            second = self.examine(_LAST, thorough=True)
         if _refutes(second):
             point = ", ".join(f"{k} = {text}" for k, text in (second.counterexample or {}).items())
             reason = (
@@ -133,7 +148,7 @@ class _Opinions:
             return Outcome(Verdict.UNDECIDED, "search", reason)
         return _outcome(proof)
 
-    def _seconds(self, stage: tuple[float, float]) -> float:
+    def _seconds(self, stage: Stage) -> float:
         most, share = stage
         return max(0, min(most, share * (self._deadline - time.process_time())))
 
@@ -235,8 +250,13 @@ class _InstanceTrials(Trials):
             raise Contradiction
         return found.counterexample
 
-    def deepest(self, value: Fraction, starts: Sequence[Witness], deadline: float) -> None:
-        return None
+    def deepest(
+        self, value: Fraction, starts: Sequence[Witness], deadline: float
+    ) -> Witness | None:
+        if self._question.statement.eventually:
+            return None
+        opinions = _Opinions(self._question.fixing(self.name, value), deadline)
+        return opinions.examine(_DEEPEST, thorough=True, deepest=True).counterexample
 
     def still_fails(self, value: Fraction, witness: Witness) -> bool:
         return self._confirm(value, witness) is not None

@@ -137,10 +137,11 @@ class _Replay(Judge):
         details = _mapping(stored.get("details"))
         witness = stored.get("counterexample")
         if isinstance(tried := details.get("tried"), str):
-            # All that was said is that a search found nothing, and a witness alone belies that.
+            # All that was said is that a search found nothing. A proof does not belie that.
             outcome = super().settle(identifier, asked, seconds)
             supported = Outcome(Verdict.SUPPORTED, "search", details={"tried": tried})
-            return outcome if outcome.verdict.failed else supported
+            stands = outcome.verdict in (Verdict.PROVED, Verdict.SUPPORTED)
+            return supported if stands else outcome
         open_then = stored.get("verdict") in (Verdict.UNDECIDED, Verdict.SUPPORTED)
         if open_then and "outline" not in details:
             return Outcome(Verdict.UNDECIDED, "search")

@@ -3,12 +3,14 @@
 import json
 import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from driftcheck import InputError
 from driftcheck.findings import Verdict, digest
 from driftcheck.proof import _opinions, prove, recheck
+from driftcheck.proof._instances import Examination
 from driftcheck.proof._question import Question
 from driftcheck.proof._rules.reduce import Reduction
 from driftcheck.proof._statement import read_statement
@@ -123,7 +125,7 @@ def test_bad_keys_name_the_claim_and_the_cause(claims, keys, message):
 
 def test_words_of_version_1_that_now_parse_still_open(claims):
     file = claims(
-        'version = 1\n[define]\nrandom = 1\n[[claim]]\n'
+        "version = 1\n[define]\nrandom = 1\n[[claim]]\n"
         'statement = "E[X] >= 0"\nassumes = "P[X > 0] == 1"'
     )
     assert file.decide().findings[0].verdict == "conditional"
@@ -141,6 +143,44 @@ def test_a_proof_that_the_search_contradicts_is_a_bug(monkeypatch):
     outcome = _opinions._Opinions(Question(statement), float("inf"))._confirmed(wrong, True)
     assert outcome.verdict == "undecided"
     assert "bug in driftcheck" in outcome.reason
+
+
+def settled_with(monkeypatch, thorough_look):
+    """The outcome, and the seconds given to each proof attempt, when none of them ends in time."""
+    clock, attempts = [0.0], []
+
+    def reduce(statement, seconds, **_):
+        attempts.append(seconds)
+        clock[0] += seconds
+        return Reduction(Verdict.UNDECIDED, "reduction")
+
+    def examine(statement, seconds, *, thorough, **_):
+        clock[0] += seconds
+        return thorough_look(seconds) if thorough else Examination(example=True, tried="A few.")
+
+    monkeypatch.setattr(_opinions, "time", SimpleNamespace(process_time=lambda: clock[0]))
+    monkeypatch.setattr(_opinions, "reduce", reduce)
+    monkeypatch.setattr(_opinions, "examine", examine)
+    outcome = _opinions.settle_question(Question(read_statement("norm(u) < 9", vector="u")), 20)
+    assert clock[0] <= 20
+    return outcome, attempts
+
+
+def test_a_long_search_does_not_wait_for_a_long_proof_attempt(monkeypatch):
+    def look(seconds):
+        return Examination({"u": "(9)"} if seconds > 6 else None)
+
+    outcome, attempts = settled_with(monkeypatch, look)
+    assert outcome.verdict == "refuted"
+    assert sum(attempts) < 3
+
+
+def test_a_doubt_of_the_thorough_search_outweighs_the_quick_one(monkeypatch):
+    doubt = Examination(reason="In floats the claim seems to fail.", example=True)
+    outcome, attempts = settled_with(monkeypatch, lambda _: doubt)
+    assert outcome.verdict == "undecided"
+    assert doubt.reason in outcome.reason
+    assert max(attempts) > 8
 
 
 def test_the_sharpest_constant_of_a_claim_on_vectors():

@@ -96,14 +96,14 @@ def judge_moments(
             counterexample={"k": str(k)},
         )
     elif inherited:
-        reason = f"It follows for every k from (C0) to (C2). {seen}"
+        reason = f"It follows for every k <= K from (C0) to (C2). {seen}"
         outcome = replace(inherited, method=f"{inherited.method}; {method}", reason=reason)
     elif _covers_every_step(moments, constants, horizon, ceiling):
         outcome = replace(
             draft,
             verdict=Verdict.SUPPORTED,
             method=f"{method}; empirical Bernstein limits",
-            reason=f"Hajek's theorem does not apply, but its bound holds at every k. {seen}",
+            reason=f"Hajek's theorem does not apply, but its bound holds for every k <= K. {seen}",
             assumes=(f"tail: no step from below b lands above {highest_next:.6g}",),
         )
     else:
