@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 from functools import partial
+from importlib import import_module
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from driftcheck._parallel import stream
-from driftcheck.drift._hitting.collocation import by_kernel
-from driftcheck.drift._hitting.forward_recursion import by_recursion
-from driftcheck.drift._hitting.interpolation import by_rounding
-from driftcheck.drift._hitting.monte_carlo import by_simulation
 from driftcheck.drift._hitting.result import (
     Answer,
     Estimate,
@@ -21,20 +21,27 @@ from driftcheck.drift._hitting.result import (
     Sampling,
     Unsettled,
 )
-from driftcheck.drift._hitting.splitting import by_splitting
-from driftcheck.drift._hitting.transition_matrix import by_matrix
 from driftcheck.drift._model.process import Process
 from driftcheck.drift._processes.formula.process import FormulaProcess
 from driftcheck.drift._processes.formula.quadrature import TooCostly
+from driftcheck.drift._processes.formula.roots import ROOT_ERROR
 from driftcheck.drift._processes.loading import MAX_HORIZON, as_process
 from driftcheck.errors import InputError, require_choice, require_integer, require_real
 
 __all__ = ["Hitting", "hitting"]
 
 _METHODS = ("auto", "matrix", "kernel", "splitting", "simulation")
-_MOST_EFFORT = 20_000_000
-_LEVELS = 8
-_Solver = Callable[[FormulaProcess, Question], Answer]
+_MOST_EFFORT = 20_000_000  # steps; more would narrow a sampled interval too little to wait for
+_LEVELS = 8  # points on a curve
+# Each method's module and function. A module is loaded only when its turn comes.
+_ALGORITHMS = {
+    "transition matrix": ("transition_matrix", "by_matrix"),
+    "transition matrix, step by step": ("forward_recursion", "by_recursion"),
+    "discretised kernel": ("collocation", "by_kernel"),
+    "discretised kernel, by rounding": ("interpolation", "by_interpolation"),
+    "plain simulation": ("monte_carlo", "by_simulation"),
+    "multilevel splitting": ("splitting", "by_splitting"),
+}
 
 
 def hitting(
@@ -127,19 +134,42 @@ def _attempts(
         sure = _without_computing(formula, b, question.horizon)
         if sure is not None and (sure.mean is not None or question.horizon == 0):
             yield "reachable states", lambda: sure
-        for name, solver in _solvers(formula, method):
-            if sure is None or solver is by_matrix:
-                yield name, partial(solver, formula, reduced)
+        for name in _computed_methods(formula, method):
+            if sure is None or name == "transition matrix":  # which may add the mean
+                yield name, partial(_computed, name, formula, reduced, sure)
         if sure is not None:
             yield "reachable states", lambda: sure
     if method in ("auto", "simulation"):
-        only_if_common = method == "auto"
-        yield (
-            "plain simulation",
-            partial(by_simulation, process, question, sampling, only_if_common),
-        )
+        name, only_if_common = "plain simulation", method == "auto"
+        yield name, partial(_run, name, process, question, sampling, only_if_common)
     if method in ("auto", "splitting"):
-        yield "multilevel splitting", partial(by_splitting, process, question, sampling)
+        name = "multilevel splitting"
+        yield name, partial(_run, name, process, question, sampling)
+
+
+def _run(name: str, *args: Any) -> Answer:
+    module, function = _ALGORITHMS[name]
+    return getattr(import_module(f"{__name__}.{module}"), function)(*args)
+
+
+def _computed(
+    name: str, process: FormulaProcess, question: Question, sure: Answer | None
+) -> Answer:
+    answer = _run(name, process, question)
+    if sure is not None:
+        return answer._replace(probability=sure.probability, kind=sure.kind, assumes=())
+    # A threshold such as 1 - 1e-30 is 1 as a float, and what lies between the two is lost.
+    constants = process.dynamics.tested_constants
+    near = {*constants, *(Fraction(round(each)) for each in constants)}
+    for low, high in pairwise(sorted(near)):
+        if high - low < ROOT_ERROR * abs(high):
+            assumes = (f"thresholds that agree with {float(high):g} to 14 digits are equal to it",)
+            return answer._replace(
+                kind="error estimate",
+                assumes=answer.assumes + assumes,
+                mean_assumes=answer.mean_assumes + assumes,
+            )
+    return answer
 
 
 def _reduced(process: Process, b: float) -> tuple[Process, float]:
@@ -158,17 +188,14 @@ def _without_computing(process: FormulaProcess, b: float, horizon: int) -> Answe
     return None
 
 
-def _solvers(process: FormulaProcess, method: str) -> Iterator[tuple[str, _Solver]]:
+def _computed_methods(process: FormulaProcess, method: str) -> Iterator[str]:
     discrete = process.lattice or all(noise.law.discrete for noise in process.noises)
     if discrete and method != "kernel":
         if process.lattice and not process.depends_on_k:
-            yield "transition matrix", by_matrix
-        yield "transition matrix, step by step", by_recursion
+            yield "transition matrix"
+        yield "transition matrix, step by step"
     if not process.depends_on_k and method != "matrix":
-        if discrete:
-            yield "discretised kernel, by rounding", by_rounding
-        else:
-            yield "discretised kernel", by_kernel
+        yield "discretised kernel, by rounding" if discrete else "discretised kernel"
 
 
 def _levels(process: Process, b: float, rng: np.random.Generator) -> tuple[float, ...]:

@@ -11,47 +11,53 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
-from scipy import sparse
 
-from driftcheck._progress import announce
-from driftcheck.drift._hitting.chain import Chain, curve, solve
-from driftcheck.drift._hitting.panels import rough_points, spreads
-from driftcheck.drift._hitting.result import Answer, Question, Unsettled, gap, refinement_error
-from driftcheck.drift._hitting.truncation import Cut, cut_errors, find_cut
-from driftcheck.drift._model.process import Floats
+from driftcheck.drift._hitting.assembly import assemble
+from driftcheck.drift._hitting.chain import Chain
+from driftcheck.drift._hitting.panels import breakpoints, spreads
+from driftcheck.drift._hitting.probability import curve
+from driftcheck.drift._hitting.refinement import with_dropped_counted
+from driftcheck.drift._hitting.result import Answer, Question, Unsettled, gap, refinement_errors
+from driftcheck.drift._hitting.truncation import Truncated, find_cut, solve
+from driftcheck.drift._model.process import Floats, Steps
 from driftcheck.drift._processes.formula.process import FormulaProcess
-from driftcheck.drift._processes.formula.quadrature import (
-    Outcomes,
-    Rule,
-    TooCostly,
-    outcomes,
-    outcomes_in_blocks,
-)
+from driftcheck.drift._processes.formula.quadrature import Rule, TooCostly
+from driftcheck.drift._processes.formula.roots import ROOT_ERROR
 
 MAX_NODES = 60_000
-_ORDER = 8
+_ORDER = 8  # nodes on a panel
 _NODES = legendre.leggauss(_ORDER)[0]
 _FROM_MOMENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _ORDER - 1))
 _WIDEST, _SHRINK, _REFINEMENTS = 5.0, 0.7, 12  # panel widths, in spreads of one step
 _MAX_OUTCOMES = 4e7  # for one matrix
 _ENOUGH_OUTCOMES = 4e6  # past this in all, a looser error will do
-_LOOSE, _LOOSEST = 1e-3, 0.02
+_LOOSE, _LOOSEST = 1e-3, 0.02  # that looser error, and the largest that gives an answer
 _OUTCOME_COST = 300  # nanoseconds
-_CUT_LEVELS = 8
+_CUT_LEVELS = 8  # inherited breakpoints at which the quadrature is cut; later ones are mild
+_FIRST_CUTOFFS = 1e-60, 1e-30  # for one continuous noise, and for several, whose costs multiply
+_FIRST_DEPTH = 8  # spreads of a step below the start, at least
+_TRIES_FOR_MEAN = 3  # a mean that is infinite never settles
 
 
 def by_kernel(process: FormulaProcess, question: Question) -> Answer:
+    cutoff = _FIRST_CUTOFFS[len(process.dynamics.continuous) > 1]
+    answer, _ = with_dropped_counted(partial(_refine, process, question), cutoff, question.horizon)
+    if answer.probability.low == -math.inf:
+        raise Unsettled("no way to reach b in time was found on the grid")
+    return answer
+
+
+def _refine(process: FormulaProcess, question: Question, cutoff: float) -> Answer:
     b, horizon, tolerance, levels = question
-    cut = _find_cut(process, question)
-    grids = _Grids(process, cut.low, b)
+    low = _find_cut(process, question, cutoff)
+    grids, finer = _Grids(process, low, b, cutoff), question._replace(tolerance=tolerance / 1000)
     answers: list[Answer | None] = []
-    errors, coarsest = [math.inf, math.inf], -1 if tolerance >= _LOOSE else 0
+    coarsest = -1 if tolerance >= _LOOSE else 0
     for refinement in range(coarsest, _REFINEMENTS):
         try:
             chain = grids.chain(refinement)
@@ -59,67 +65,69 @@ def by_kernel(process: FormulaProcess, question: Question) -> Answer:
             if len(answers) < 2:
                 raise
             break
-        answers.append(_solved(chain, horizon, tolerance / 1000))
+        found = _solved(process, chain, finer)
+        answers.append(found and found.answer)
         grids.spent += chain.work(horizon) / _OUTCOME_COST
-        errors = [
-            refinement_error([answer and getattr(answer, part) for answer in answers])
-            for part in ("probability", "mean")
-        ]
+        error, mean_error = refinement_errors(answers)
         wanted = tolerance if grids.spent < _ENOUGH_OUTCOMES else max(tolerance, _LOOSE)
         wanted = wanted if grids.spent < 4 * _ENOUGH_OUTCOMES else max(tolerance, _LOOSEST)
-        # A mean that is infinite never settles, so it gets only a few more tries.
-        mean_done = errors[1] <= wanted or (errors[1] > _LOOSEST and refinement >= 3)
-        if (errors[0] <= wanted and mean_done) or grids.spent > _MAX_OUTCOMES:
+        mean_done = mean_error <= wanted or (
+            mean_error > _LOOSEST and refinement >= _TRIES_FOR_MEAN
+        )
+        if (error <= wanted and mean_done) or grids.spent > _MAX_OUTCOMES:
             break
-    answer = answers[-1]
-    if answer is None or errors[0] > max(_LOOSEST, tolerance):
+    if found is None or error > max(_LOOSEST, tolerance):
         raise Unsettled("the answer kept changing as the grid was refined")
+    answer = found.accepted()
     if levels:
         gaps = [gap(each and each.probability, answer.probability) for each in answers]
         adequate = coarsest + [each < 0.05 for each in gaps].index(True)
         with suppress(TooCostly):
-            coarse = _Grids(process, cut.low, b, levels).chain(adequate).under_as("held")
+            coarse = _Grids(process, low, b, cutoff, levels).chain(adequate)
             answer = answer._replace(curve=curve(coarse, levels, horizon))
-    if cut.low > process.floor:
-        cut = cut_errors(process, chain, cut.low, horizon)  # it was chosen on a coarser grid
-    return cut.applied(answer.widened(*errors))
+    # Every grid has the same rounded ends of a narrow band, so refining does not show their error.
+    blur = 10 * ROOT_ERROR * max(abs(low), abs(b)) / grids.breakpoints.narrowest
+    return answer.widened(error + blur, mean_error + blur)
 
 
-def _find_cut(process: FormulaProcess, question: Question) -> Cut:
-    b, horizon, tolerance, _ = question
-    start = float(process.initial)
-    depth = max(b - start, 8 * float(spreads(process, np.array([start]))[0]))
+def _find_cut(process: FormulaProcess, question: Question, cutoff: float) -> float:
+    b, start = question.b, float(process.initial)
+    depth = max(b - start, _FIRST_DEPTH * float(spreads(process, np.array([start]))[0]))
 
-    def build(low: float) -> Chain:
-        grids = _Grids(process, low, b)
-        for refinement in (1, 3):
-            chain = grids.chain(refinement)
-            if chain.work(horizon) > 1e8 or _solved(chain, horizon, _LOOSE):
-                return chain
-        return grids.chain(5)
+    def solved(low: float) -> tuple[Chain, Truncated]:
+        grids = _Grids(process, low, b, cutoff)
+        for refinement in (1, 3, 5):
+            if found := _solved(process, chain := grids.chain(refinement), question):
+                return chain, found
+        raise Unsettled("the answer kept changing as the grid was refined")
 
-    return find_cut(process, build, depth, horizon, tolerance)
+    return find_cut(process, solved, depth, question)
 
 
-def _solved(chain: Chain, horizon: int, tolerance: float) -> Answer | None:
+def _solved(process: FormulaProcess, chain: Chain, question: Question) -> Truncated | None:
     """None for a grid so coarse that the answer is no probability."""
     try:
-        answer = solve(chain.under_as("held"), horizon, tolerance)
+        found = solve(process, chain, question)
     except Unsettled:
         return None
-    return answer if -math.inf < answer.probability.value < 0.1 else None
+    return found if found.answer.probability.value < 0.1 else None
 
 
 class _Grids:
     """Ever finer chains on [low, b), with a panel's edge at each of `levels`."""
 
     def __init__(
-        self, process: FormulaProcess, low: float, b: float, levels: Sequence[float] = ()
+        self,
+        process: FormulaProcess,
+        low: float,
+        b: float,
+        cutoff: float,
+        levels: Sequence[float] = (),
     ) -> None:
-        self._process, self._low, self._b = process, low, b
+        self._process, self._low, self._b, self._cutoff = process, low, b, cutoff
         self._levels = [level for level in levels if level < process.ceiling]
         self._high = min(b, process.ceiling)
-        self._rough, self._atoms = rough_points(process, low, self._high, b)
+        self.breakpoints = breakpoints(process, low, self._high, b)
         self.spent = 0.0
 
     @cached_property
@@ -144,62 +152,53 @@ class _Grids:
         if count[-1] * _ORDER > MAX_NODES:
             raise TooCostly(f"the grid needs more than {MAX_NODES:,} nodes")
         edges = [np.array([self._low])]
-        fixed = np.unique([self._low, *self._rough, *self._levels, self._high])
+        own, inherited, *_ = self.breakpoints
+        fixed = np.unique([self._low, *own, *inherited, *self._levels, self._high])
         for left, right in pairwise(fixed):
             first, last = np.interp([left, right], y, count)
             inner = np.linspace(first, last, math.ceil(last - first) + 1)[1:-1]
             edges += [np.interp(inner, count, y), np.array([right])]
         return np.unique(np.concatenate(edges))
 
-    def _rule(self, refinement: int, states: int, edges: Floats) -> Rule:
-        levels = np.unique([self._b, self._low, *self._levels, *self._rough[:_CUT_LEVELS]])
+    def _rule(self, refinement: int, edges: Floats) -> Rule:
+        own, inherited, _, narrowest = self.breakpoints
+        # A band is inherited whole, however late, and a piece of the noise could span it.
+        inherited = inherited if narrowest < math.inf else inherited[:_CUT_LEVELS]
+        levels = np.unique([self._b, self._low, *self._levels, *own, *inherited])
         laws = [noise.law for noise in self._process.noises if not noise.law.discrete]
         if len(laws) == 1 and "heavy" in laws[0].tails:
             levels = np.union1d(levels, edges)  # one piece of such a tail spans many panels
-        rule = Rule(cutoff=1e-290, width=0.85**refinement, levels=levels, limit=1_000_000)
-        # Far tails are taken in whole if that is cheap, and else ever more of them.
-        try:
-            middle = np.array([(self._low + self._high) / 2])
-            if len(outcomes(self._process.dynamics, middle, 0, rule).row) * states < 1e6:
-                return rule
-        except TooCostly:
-            pass
-        return replace(rule, cutoff=10.0 ** -min(20 * 1.3**refinement, 290))
+        # A piece between two breakpoints does not shrink with the width, so the order grows too.
+        order = 5 + min(max(refinement, 0), 4)
+        return Rule(self._cutoff, order, 0.9**refinement, levels, limit=1_000_000)
 
     def chain(self, refinement: int) -> Chain:
         edges, start = self._edges(refinement), float(self._process.initial)
         nodes = edges[:-1, np.newaxis] + np.diff(edges)[:, np.newaxis] * (_NODES + 1) / 2
-        atoms = np.unique([self._low, start, *self._atoms])
+        atoms = np.unique([self._low, start, *self.breakpoints.atoms])
         states = np.concatenate([atoms, nodes.ravel()])
         order = np.argsort(states, kind="stable")
-        states, columns, n = states[order], np.argsort(order), len(order)
-        hit, under, blocks = np.zeros(n), np.zeros(n), []
-        rule, dynamics = self._rule(refinement, n, edges), self._process.dynamics
-        for block, found in outcomes_in_blocks(dynamics, states, 0, rule, _MAX_OUTCOMES):
-            announce("discretised kernel", block.stop, n)
-            self.spent += len(found.row)
-            if np.any(np.isnan(found.value) & (found.weight > 1e-30)):
-                raise Unsettled("the step is undefined at some states between the floor and b")
-            size, value = block.stop - block.start, found.value
-            found = found.normalised()
-            hit[block] = np.bincount(found.row, found.weight * (value >= self._b), size)
-            under[block] = np.bincount(found.row, found.weight * (value < self._low), size)
-            inside = (self._low <= value) & (value < self._b)
-            rows, places, weights = _weights(found, inside, atoms, edges)
-            blocks.append(sparse.csr_array((weights, (rows, columns[places])), shape=(size, n)))
-        moves, first = sparse.vstack(blocks, format="csr"), int(columns[atoms.searchsorted(start)])
-        return Chain(states, moves, hit, np.zeros(n), under, first, exact=False, complete=False)
+        columns, rule = np.argsort(order), self._rule(refinement, edges)
+        first, place = (
+            int(columns[atoms.searchsorted(start)]),
+            partial(_place, atoms, edges, columns),
+        )
+        chain, spent = assemble(
+            self._process, states[order], first, self._b, rule, place, _MAX_OUTCOMES
+        )
+        self.spent += spent
+        return chain
 
 
-def _weights(
-    found: Outcomes, inside: np.ndarray, atoms: Floats, edges: Floats
-) -> tuple[np.ndarray, np.ndarray, Floats]:
-    """Rows, columns and weights. The columns are the atoms, then each panel's nodes."""
-    atom = np.minimum(atoms.searchsorted(found.value), len(atoms) - 1)
-    on_atom = inside & (atoms[atom] == found.value)
-    row, value, weight = (each[inside & ~on_atom] for each in found[:3])
+def _place(
+    atoms: Floats, edges: Floats, columns: Steps, rows: Steps, values: Floats, weights: Floats
+) -> tuple[Steps, Steps, Floats]:
+    """`columns` holds the positions of the atoms, and then of each panel's nodes."""
+    atom = np.minimum(atoms.searchsorted(values), len(atoms) - 1)
+    on_atom = atoms[atom] == values
+    row, value, weight = (each[~on_atom] for each in (rows, values, weights))
     # u is continuous from the right, and an edge is only known to rounding.
-    panel = edges[1:-1].searchsorted(value + 1e-13 * np.abs(value))
+    panel = edges[1:-1].searchsorted(value + ROOT_ERROR * np.abs(value))
     x = 2 * (value - edges[panel]) / np.diff(edges)[panel] - 1
     key = row * len(edges) + panel
     firsts = np.flatnonzero(np.diff(key, prepend=-1))
@@ -210,7 +209,7 @@ def _weights(
         before, now = now, 2 * x * now - before
     places = len(atoms) + panel[firsts, np.newaxis] * _ORDER + np.arange(_ORDER)
     return (
-        np.concatenate([found.row[on_atom], row[firsts].repeat(_ORDER)]),
-        np.concatenate([atom[on_atom], places.ravel()]),
-        np.concatenate([found.weight[on_atom], (moments @ _FROM_MOMENTS).ravel()]),
+        np.concatenate([rows[on_atom], row[firsts].repeat(_ORDER)]),
+        columns[np.concatenate([atom[on_atom], places.ravel()])],
+        np.concatenate([weights[on_atom], (moments @ _FROM_MOMENTS).ravel()]),
     )

@@ -8,16 +8,18 @@ the sum of the chances of leaving, so nothing is subtracted. Solutions carry the
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from driftcheck._jit import kernel
 from driftcheck.drift._model.process import Floats, Steps
 
 _BASE, _SMALL, _LARGE = 1e100, 1e-50, 1e50
-_WORK_AT_ONCE = 1e8
+_WORK_AT_ONCE = 1e8  # Ctrl-C is seen only between compiled calls
+_SMALL_WORK = 5000  # plain Python does this in a millisecond or two, and need not load numba
 
 
 class Wide(NamedTuple):
@@ -52,6 +54,11 @@ class Envelope:
         self._work = np.cumsum(upper[:-1] - upper[self.first])
         self.work = float(self._work[-1]) + 8.0 * self.size
 
+    @np.errstate(all="ignore")
+    def run(self, loop: Callable[..., None], entries: Any, *args: Any) -> None:
+        loop = loop if self.work < _SMALL_WORK else _compiled(loop)
+        loop(entries, self.origin, self.first, self.end, *args)
+
     def factor(self, leaving: Any) -> Factors:
         """`leaving` is each state's chance of leaving the chain, plus `kill`; real or complex."""
         entries, moves = np.zeros(self.size, dtype=leaving.dtype), self._moves
@@ -59,7 +66,7 @@ class Envelope:
         stops = self._work.searchsorted(np.arange(_WORK_AT_ONCE, self._work[-1], _WORK_AT_ONCE))
         leaving, begin = leaving.copy(), 0
         for stop in (*stops.tolist(), len(leaving)):
-            _eliminate(entries, self.origin, self.first, self.end, leaving, begin, stop)
+            self.run(_eliminate, entries, leaving, begin, stop)
             begin = stop
         return Factors(self, entries)
 
@@ -69,12 +76,18 @@ class Factors(NamedTuple):
     entries: Any
 
     def solve(self, rhs: Wide) -> Wide:
-        x, shape = Wide(rhs.mantissa.astype(self.entries.dtype), rhs.exponent.copy()), self.envelope
-        _substitute(self.entries, shape.origin, shape.first, shape.end, *x)
+        x = Wide(rhs.mantissa.astype(self.entries.dtype), rhs.exponent.copy())
+        self.envelope.run(_substitute, self.entries, *x)
         return x
 
 
-@kernel(error_model="numpy", fastmath={"contract"})
+@cache
+def _compiled(loop: Callable[..., None]) -> Callable[..., None]:
+    from driftcheck._jit import kernel
+
+    return kernel(error_model="numpy", fastmath={"contract"})(loop)
+
+
 def _eliminate(
     entries: Floats, origin: Steps, first: Steps, end: Steps, leaving: Floats, begin: int, stop: int
 ) -> None:
@@ -95,7 +108,6 @@ def _eliminate(
         entries[origin[i] + i] = 1 / pivot if pivot != 0 else np.nan
 
 
-@kernel(error_model="numpy")
 def _substitute(
     entries: Floats, origin: Steps, first: Steps, end: Steps, x: Floats, exponent: Steps
 ) -> None:

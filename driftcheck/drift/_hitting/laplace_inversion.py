@@ -2,7 +2,8 @@
 
 The inversion integral is taken by the trapezoid rule on a line just right of its saddle point,
 which keeps the relative accuracy of a tiny probability. The terms alternate, and are summed by
-Euler's method, as Abate and Whitt do.
+Euler's method, as Abate and Whitt do. Their imaginary parts are summed too, though they cancel in
+the end: when tau is sharply peaked at K, only they show that the terms do not alternate.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from driftcheck.drift._hitting.gth import Envelope, Wide
 from driftcheck.drift._hitting.result import Estimate, Unsettled
 from driftcheck.drift._model.process import Floats
 
-_MAX_TERMS = 400
+_MAX_TERMS = 400  # each costs a complex factorisation; smooth laws need about 30
 
 
 class Transform:
@@ -59,17 +60,18 @@ class Transform:
         euler = special.binom(averaged, np.arange(averaged + 1)) / 2**averaged
         line = self.saddle + damping / (2 * horizon)
         top = float(self._log_integrand(line))
-        sums, size, value, change = [0.5], 0.5, math.nan, math.inf
+        sums, size, value, change = [0.5 + 0j], 0.5, math.nan, math.inf
         for j in range(1, min(_MAX_TERMS, horizon) + 1):
             announce("hitting probability")
             term = np.exp(self._log_integrand(complex(line, math.pi * j / horizon)) - top)
-            sums.append(sums[-1] + (-1) ** j * term.real / (2 if j == horizon else 1))
+            sums.append(sums[-1] + (-1) ** j * term / (2 if j == horizon else 1))
             size += abs(term)
             if j == horizon:
-                value, change = sums[-1], 0.0
+                value, change = sums[-1].real, 0.0
             elif j >= 2 * averaged:
                 averages = np.convolve(sums, euler, mode="valid")
-                value, change = averages[-1], np.ptp(averages[-max(len(averages) // 4, 3) :])
+                last = averages[-max(len(averages) // 4, 3) :]
+                value, change = last[-1].real, np.ptp(last.real) + np.ptp(last.imag)
             if not change > tolerance * abs(value) + 1e-13 * size and j >= 2 * averaged:
                 break
         error = 3 * change + 1e-15 * (100 + abs(top)) * size

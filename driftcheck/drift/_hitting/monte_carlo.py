@@ -14,11 +14,11 @@ from driftcheck._progress import announce
 from driftcheck.drift._hitting.result import Answer, Estimate, Question, Sampling, Unsettled
 from driftcheck.drift._model.process import Floats, Process
 
-_PILOT_RUNS = 64
-_COMMON = 0.25
-_MOST_RUNS = 100_000
-_MOST_NUMBERS = 10_000_000
-_FEWEST_FOR_MEAN = 200
+_PILOT_RUNS = 64  # enough to tell a quarter from a tenth
+_COMMON = 0.25  # below this share of hits, splitting makes more of the same effort
+_MOST_RUNS = 100_000  # the interval is then within 1%
+_MOST_NUMBERS = 10_000_000  # in all the runs' states, for memory
+_FEWEST_FOR_MEAN = 200  # for Student's interval to hold for skewed times
 _CALLS = 100  # a budget is spent in about this many calls, between which Ctrl-C is seen
 
 

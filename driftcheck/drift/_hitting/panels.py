@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from driftcheck.drift._model.process import Floats, Steps
-from driftcheck.drift._processes.formula.dynamics import Dynamics, Switch
+from driftcheck.drift._hitting.result import Unsettled
+from driftcheck.drift._model.process import Floats
+from driftcheck.drift._processes.formula.dynamics import Switch, TooCostly
 from driftcheck.drift._processes.formula.process import FormulaProcess
-from driftcheck.drift._processes.formula.quadrature import (
-    Rule,
-    at_corner,
-    corners,
-    crossings,
-    outcomes_in_blocks,
-)
+from driftcheck.drift._processes.formula.quadrature import Rule, outcomes_in_blocks
+from driftcheck.drift._processes.formula.roots import ROOT_ERROR, Curves, crossings
 
-_GENERATIONS = 12
-_MAX_POINTS = 40
-_SCAN = 512
+_GENERATIONS = 12  # each is smoother than the one before, or has a smaller chance
+_MOST_BREAKS, _MOST_INHERITED = 400, 40  # each adds a panel
+_BRACKETS = 32  # a function that is steep within one of these gets panels of its own
+_SAME_JUMP, _SAME_POINT = 100 * ROOT_ERROR, 1e-9  # relative to the point; to the grid's length
 
 
 def spreads(process: FormulaProcess, y: Floats) -> Floats:
@@ -41,46 +39,65 @@ def spreads(process: FormulaProcess, y: Floats) -> Floats:
     return np.nan_to_num(found_spreads, nan=math.inf, posinf=math.inf).clip(max=1e150)
 
 
-def rough_points(
-    process: FormulaProcess, low: float, high: float, b: float
-) -> tuple[list[float], list[float]]:
-    """States where u may have a kink or a jump, worst first; and those that need their own node.
+class Breakpoints(NamedTuple):
+    """States at which u, the hitting probability as a function of the start, is not smooth.
 
-    u is rough where the step itself is, and wherever an atom or an edge of the noise leads to b
-    or to such a state.
+    Attributes
+    ----------
+    own
+        Where the step or a law has a jump or a kink, or is steep.
+    inherited
+        Where an atom or an edge of the noise leads to b or to another breakpoint; worst first.
+    atoms
+        States that a test such as y == 0 sets apart from their neighbours.
+    narrowest
+        The least distance between two jumps of the step.
     """
-    dynamics, scan = process.dynamics, np.linspace(low, high, _SCAN + 1)
-    joint = corners(dynamics, 0)
-    noises = {noise.name for noise in process.noises}
-    points: list[float] = []
 
-    def add(found: list[float]) -> list[float]:
+    own: list[float]
+    inherited: list[float]
+    atoms: list[float]
+    narrowest: float
+
+
+def breakpoints(process: FormulaProcess, low: float, high: float, b: float) -> Breakpoints:
+    """Those between `low` and `high`."""
+    dynamics, ends = process.dynamics, np.linspace(low, high, _BRACKETS + 1)
+    points, jumps = [low, high], []
+
+    def roots(switch: Switch) -> list[float]:
+        # The brackets overlap, or a jump on a round number could fall between two.
+        reach = (not switch.continuous) * (ends[1] - ends[0]) / 100
+        brackets = np.zeros(_BRACKETS, np.int64), ends[:-1], np.minimum(ends[1:] + reach, high)
+        _, y, paired, slivers = crossings(Curves(switch, [0.0] * len(dynamics.known), 0), *brackets)
+        twins = paired & (np.diff(y, append=np.inf) <= _SAME_JUMP * np.abs(y))
+        if switch.kind == "jump" and (len(slivers[0]) or (switch.continuous and twins.any())):
+            raise Unsettled("the step has a band of states too narrow for floating point")
+        return y[: 2 * _MOST_BREAKS].tolist()
+
+    def add(found: list[float], apart: float, most: int) -> list[float]:
         before = len(points)
         for y in found:
-            distinct = np.abs(np.array([low, high, *points]) - y).min() > 1e-9 * (high - low)
-            if distinct and len(points) < _MAX_POINTS:
+            distance = np.abs(np.array(points) - y).min()
+            if len(points) < most and distance > max(apart, _SAME_JUMP * abs(y)):
                 points.append(y)
         return points[before:]
 
-    for switch in dynamics.switches:
-        if "y" in switch.program.names:
-            for corner in joint if switch.program.names & noises else [()]:
-                add(_roots(dynamics, switch, corner, scan))
-    levels = [b, *points]
+    apart = _SAME_POINT * (high - low)
+    for switch in sorted(dynamics.switches("y"), key=lambda switch: switch.kind != "jump"):
+        if switch.kind == "jump":
+            jumps += add(roots(switch), 0.0, _MOST_BREAKS + 3)
+        else:
+            add(roots(switch), apart, _MOST_BREAKS + 3)
+    own = points[2:]
+    if len(own) > _MOST_BREAKS:
+        raise TooCostly(f"the step has over {_MOST_BREAKS} breakpoints below b")
+    narrowest = float(np.diff(np.sort(jumps)).min(initial=math.inf))
+    levels = [b, *own]
     for _ in range(_GENERATIONS):
-        target = Switch(dynamics.step, np.unique(levels))
-        levels = add([y for corner in joint for y in _roots(dynamics, target, corner, scan)])
-    # A test such as y == 0 sets one state apart from its neighbours.
-    return points, [y for y in dynamics.tested_constants if low <= y <= high and y < b]
-
-
-def _roots(
-    dynamics: Dynamics, switch: Switch, corner: tuple[float, ...], scan: Floats
-) -> list[float]:
-    def curve(_: Steps, y: Floats) -> Floats:
-        return switch.program(at_corner(dynamics, np.stack([y, 0 * y]), corner))
-
-    # The brackets overlap, or a root on a round number could fall between two.
-    left, right = scan[:-1], np.minimum(scan[1:] + (scan[1] - scan[0]) / 100, scan[-1])
-    with np.errstate(all="ignore"):
-        return crossings(curve, np.arange(_SCAN), left, right, switch.levels)[1].tolist()
+        steps = [each._replace(levels=np.unique(levels)) for each in dynamics.switches("y", True)]
+        found = [y for step in steps for y in roots(step)[:_MOST_INHERITED]]
+        if not (levels := add(found, min(apart, narrowest / 4), 2 + len(own) + _MOST_INHERITED)):
+            break
+    atoms = [y for y in map(float, dynamics.tested_constants) if low <= y <= high and y < b]
+    return Breakpoints(own, points[2 + len(own) :], atoms, narrowest)

@@ -17,14 +17,18 @@ from scipy import sparse
 
 from driftcheck._jit import kernel
 from driftcheck._progress import announce
+from driftcheck.drift._hitting.chain import Chain, offsets_of, step_work
+from driftcheck.drift._hitting.gth import Wide
 from driftcheck.drift._hitting.result import Estimate
 from driftcheck.drift._model.process import Floats, Steps
 
 # Terms are scaled up, which nearly doubles their range, and cut off before they turn subnormal.
 _SCALE, _FLUSH, _TRUSTED = 1e280, 1e-260, 1e-220
 _WINDOW = 60  # terms are compared in sums of this many, which evens out the usual periods
-_TOLERANCE = 1e-9
-_WORK_AT_ONCE = 3e8
+_TOLERANCE = 1e-9  # between the two geometric series; the finest that can be asked for
+_WORK_AT_ONCE = 3e8  # Ctrl-C is seen only between compiled calls
+_INVERSE_ITERATIONS = 40  # enough once the second mode is twice as fast
+_STRIDE = 256  # steps between looks at where a narrow term is not zero
 
 
 class Decay(NamedTuple):
@@ -35,15 +39,19 @@ class Decay(NamedTuple):
     fastest: float
 
 
-def step_work(moves: sparse.csr_array) -> float:
-    """Roughly the operations in one step."""
-    return min(len(_offsets(moves)) * moves.shape[0], 4 * moves.nnz) + moves.shape[0] + 100.0
-
-
-def _offsets(moves: sparse.csr_array) -> Steps:
-    n = moves.shape[0]
-    distances = moves.indices - np.repeat(np.arange(n), np.diff(moves.indptr))
-    return np.flatnonzero(np.bincount(distances + n)) - n
+def slowest_mode(chain: Chain) -> Decay | None:
+    """By inverse iteration."""
+    if not chain.can_factor:
+        return None
+    factors, mode = chain.envelope.factor(chain.hit + chain.lost), Wide.of(np.ones(len(chain.hit)))
+    for _ in range(_INVERSE_ITERATIONS):
+        before, mode = mode.log(), factors.solve(mode)
+        rates = before - mode.log()
+        if not np.ptp(rates) > _TOLERANCE / 100:
+            break
+    if not np.isfinite(rates).all():
+        return None
+    return Decay(mode.log(), math.exp(min(rates.min(), 0)), math.exp(min(rates.max(), 0)))
 
 
 class _Terms:
@@ -52,7 +60,7 @@ class _Terms:
     def __init__(self, moves: sparse.csr_array, first: Floats, start: int) -> None:
         self.term, self.total, self.count, self._start = first, 0.0, 0, start
         self._at_once = max(1, int(_WORK_AT_ONCE / step_work(moves)))
-        n, offsets = len(first), _offsets(moves)
+        n, offsets = len(first), offsets_of(moves)
         self._kernel: Callable[..., float]
         if 0 < len(offsets) * n <= 4 * moves.nnz:
             diagonals, entries = np.zeros((3 * math.ceil(len(offsets) / 3), n)), moves.tocoo()
@@ -81,12 +89,6 @@ class _Terms:
             self.add(1)
         return window
 
-    def estimate(self, low: float, high: float, log_scale: float) -> Estimate | None:
-        if not _TRUSTED < low <= high < math.inf:
-            return None
-        logs = (math.log(each) - log_scale for each in ((low + high) / 2, low, high))
-        return Estimate(*logs).widened(1e-12 + 1e-15 * self.count)
-
 
 def iterate(
     moves: sparse.csr_array,
@@ -110,9 +112,37 @@ def iterate(
             before, left = terms.total, (horizon - terms.count) // _WINDOW
             low, high = _rest(terms.add_window(), decay, start, left)
             low, high = max(before + low, terms.total), min(before + high, _SCALE)
-            if high - low <= _TOLERANCE * low:
-                return terms.estimate(min(low, high), max(low, high), math.log(_SCALE))
-    return terms.estimate(terms.total, terms.total, math.log(_SCALE))
+            if high - low <= _TOLERANCE * low or high < _TRUSTED:
+                return _estimate(min(low, high), max(low, high), math.log(_SCALE), terms.count)
+    return _estimate(terms.total, terms.total, math.log(_SCALE), horizon)
+
+
+def iterate_narrow(
+    moves: sparse.csr_array, hit: Floats, start: int, horizon: int, budget: float
+) -> Estimate | None:
+    """The sum, if each term is zero but on a few states, as when tau is nearly deterministic."""
+    term, offsets, total = hit * _SCALE, offsets_of(moves), 0.0
+    first, end, each = 0, len(hit), step_work(moves) / len(hit)
+    for done in range(0, horizon, _STRIDE):
+        if not len(live := first + np.flatnonzero(term[first:end])):
+            break
+        first = max(live[0] - _STRIDE * offsets.max(initial=0), 0)
+        end = min(live[-1] + 1 - _STRIDE * offsets.min(initial=0), len(hit))
+        if (end - first) * each * (horizon - done) > budget:
+            return None
+        announce("hitting probability", done, horizon)
+        inside = first <= start < end
+        terms = _Terms(moves[first:end, first:end], term[first:end], start - first if inside else 0)
+        terms.add(min(_STRIDE, horizon - done))
+        total += terms.total * inside
+    return _estimate(total, total, math.log(_SCALE), horizon)
+
+
+def _estimate(low: float, high: float, log_scale: float, steps: int) -> Estimate | None:
+    if not _TRUSTED < low <= high < math.inf:
+        return None
+    logs = (math.log(each) - log_scale for each in ((low + high) / 2, low, high))
+    return Estimate(*logs).widened(1e-12 + 1e-15 * steps)
 
 
 def _rest(window: Floats, decay: Decay, start: int, windows: int) -> tuple[float, float]:
@@ -143,7 +173,7 @@ def iterate_tilted(
         tilted.data = np.sign(moves.data) * np.exp(logs)
         terms = _Terms(tilted, np.exp(np.log(hit) - log_g - s), start)
     terms.add(horizon, discount=math.exp(-s))
-    found = terms.estimate(terms.total, terms.total, -(log_g[start] + s * horizon))
+    found = _estimate(terms.total, terms.total, -(log_g[start] + s * horizon), horizon)
     return found and found.widened(1e-15 * horizon * float(np.abs(log_g).max()))
 
 

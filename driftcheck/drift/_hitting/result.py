@@ -8,9 +8,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 Kind = Literal["exact", "error estimate", "finite-sample", "asymptotic"]
 _LOG_TEN = math.log(10)
-_WORST_MEAN_ERROR = 0.15
+_ONLY_BOUNDS = "It turns on outcomes too rare, or bands too narrow, to be computed."
+_WORST_MEAN_ERROR = 0.15  # relative; a mean that is less sure than this is not given
 
 
 class Estimate(NamedTuple):
@@ -23,6 +26,10 @@ class Estimate(NamedTuple):
     @classmethod
     def around(cls, value: float, error: float = 0.0) -> Estimate:
         return cls(value, value - error, value + error)
+
+    @classmethod
+    def between(cls, low: float, high: float) -> Estimate:
+        return cls((low + high) / 2, min(low, high), max(low, high))
 
     @property
     def error(self) -> float:
@@ -40,7 +47,17 @@ def gap(first: Estimate | None, second: Estimate | None) -> float:
 
 
 class Answer(NamedTuple):
-    """P(tau_b <= K) and E tau_b, as one method found them."""
+    """P(tau_b <= K) and E tau_b, as one method found them. A probability of NaN has no estimate.
+
+    Attributes
+    ----------
+    curve
+        Log probabilities at the levels asked for.
+    dropped
+        The chance, in one step, of outcomes that were left out and are not yet in the intervals.
+    longest
+        The log of the longest mean time from any state to which those could lead.
+    """
 
     probability: Estimate
     kind: Kind
@@ -48,13 +65,16 @@ class Answer(NamedTuple):
     mean_reason: str | None = None
     assumes: tuple[str, ...] = ()
     mean_assumes: tuple[str, ...] = ()
-    curve: tuple[float, ...] = ()  # log probabilities at the levels asked for
+    curve: tuple[float, ...] = ()
+    dropped: float = 0.0
+    longest: float = math.inf
 
     def widened(self, error: float, mean_error: float) -> Answer:
         """With the errors of a discretisation. A mean that has not settled is dropped."""
         answer = self._replace(probability=self.probability.widened(error), kind="error estimate")
         if self.mean is None or not mean_error <= _WORST_MEAN_ERROR:
-            reason = self.mean_reason or "it may be infinite: it kept changing with the grid"
+            unsettled = "it may be infinite: it kept changing with the grid"
+            reason = self.mean_reason if self.mean is None else unsettled
             return answer._replace(mean=None, mean_reason=reason)
         return answer._replace(mean=self.mean.widened(mean_error))
 
@@ -84,6 +104,14 @@ def refinement_error(estimates: Sequence[Estimate | None]) -> float:
     return max(3 * changes[-1], changes[-2]) + 1e-11
 
 
+def refinement_errors(answers: Sequence[Answer | None]) -> tuple[float, float]:
+    """Of the probability and of the mean."""
+    return (
+        refinement_error([each and each.probability for each in answers]),
+        refinement_error([each and each.mean for each in answers]),
+    )
+
+
 class Unsettled(Exception):
     """A method gives no answer. The message says why."""
 
@@ -97,7 +125,7 @@ class Hitting:
     method
         How they were computed.
     log10_probability, log10_interval
-        None if undecided; -inf if the probability is surely zero.
+        None if undecided; -inf if the probability is surely zero. An interval may stand alone.
     interval_kind
         "exact" (up to rounding), "error estimate" (from refining a discretisation),
         "finite-sample" or "asymptotic" (confidence intervals).
@@ -127,11 +155,12 @@ class Hitting:
 
     @classmethod
     def of(cls, method: str, answer: Answer, curve: dict[float, float]) -> Hitting:
-        value, low, high = (min(float(each), 0.0) / _LOG_TEN for each in answer.probability)
+        value, low, high = (float(np.minimum(each, 0.0)) / _LOG_TEN for each in answer.probability)
         mean = answer.mean and [float(each) / _LOG_TEN for each in answer.mean]
         return cls(
             method=method,
-            log10_probability=value,
+            log10_probability=None if math.isnan(value) else value,
+            reason=_ONLY_BOUNDS if math.isnan(value) else None,
             log10_interval=(low, high),
             interval_kind=answer.kind,
             assumes=answer.assumes,

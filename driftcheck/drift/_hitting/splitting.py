@@ -21,16 +21,20 @@ from driftcheck._parallel import stream
 from driftcheck._progress import announce
 from driftcheck.drift._hitting.result import Answer, Estimate, Question, Sampling, Unsettled
 from driftcheck.drift._model.process import Floats, Process, Steps
+from driftcheck.drift._processes.formula.dynamics import is_listed, listed
+from driftcheck.drift._processes.formula.process import FormulaProcess
 
-_ENSEMBLES = 10
-_PILOT_ENSEMBLES = 2
+_ENSEMBLES = 10  # Student's quantile is then within 16% of the normal one
+_PILOT_ENSEMBLES = 2  # they need only find the order of magnitude
 _FEWEST_RUNS, _MOST_RUNS = 60, 30_000  # in one ensemble
 _STEADY_RUNS = 420  # enough to tell whether the rate of hits has settled
-_MOST_NUMBERS = 20_000_000
-_MOST_STEPS = 20_000
+_MOST_NUMBERS = 20_000_000  # in all the runs' states, for memory
+_MOST_STEPS = 20_000  # each has a fixed cost in sorting
 _DEPTHS = (1e-24, 1e-90, 1e-280)  # how little weight the pilots give cells to
 _FINEST = 0.3  # the cells stop shrinking at this multiple of the weight that hits in one step
-_WORST_ERROR = 0.3
+_WORST_ERROR = 0.3  # a relative standard error past which the interval no longer covers
+_ROUTES = "runs climb to b through rising values of Y, and not by a jump too rare to be drawn"
+_SELDOM = 100  # draws of a value, of which few come where it matters
 _STEADY = "the rate of hits, which had settled by step {steps:,}, stays the same for ever after"
 
 
@@ -86,12 +90,19 @@ def by_splitting(process: Process, question: Question, sampling: Sampling) -> An
                 "had not settled by then; shorten the horizon or raise the effort"
             )
         hit = hit - record.running * np.expm1(-rate * (horizon - steps))
-        answer = Answer(_estimate(hit, confidence), "asymptotic", assumes=steady)
+        answer = Answer(_estimate(hit, confidence), "asymptotic", assumes=(*steady, _ROUTES))
     else:
         with np.errstate(divide="ignore"):
             passed = np.maximum.accumulate(record.passed[::-1])[::-1]
             curve = tuple(np.log(passed / _ENSEMBLES).tolist())
-        answer = Answer(_estimate(hit, confidence), "asymptotic", curve=curve)
+        answer = Answer(_estimate(hit, confidence), "asymptotic", assumes=(_ROUTES,), curve=curve)
+    if unseen := _unseen(process, _ENSEMBLES * runs * steps):
+        value, low, high = answer.probability
+        high = float(np.logaddexp(high, math.log(unseen * horizon)))
+        return answer._replace(
+            probability=Estimate(value if high < value + 1 else math.nan, low, high),
+            mean_reason="it may turn on a value of a noise that is too rare to be drawn",
+        )
     if rate is None or process.depends_on_k:
         return answer._replace(
             mean_reason="splitting gives it only once hits come at a steady rate"
@@ -102,7 +113,14 @@ def by_splitting(process: Process, question: Question, sampling: Sampling) -> An
     except Unsettled as obstacle:
         return answer._replace(mean_reason=str(obstacle))
     mean = Estimate(-inverse.value, -inverse.high, -inverse.low)
-    return answer._replace(mean=mean, mean_assumes=steady)
+    return answer._replace(mean=mean, mean_assumes=(*steady, _ROUTES))
+
+
+def _unseen(process: Process, draws: int) -> float:
+    """The chance, in one step, of the listed values of a formula's noises that are seldom drawn."""
+    noises = process.noises if isinstance(process, FormulaProcess) else ()
+    chances = [tree.rational for each in noises if is_listed(each) for tree in listed(each)[1]]
+    return float(sum(each for each in chances if each and each * draws < _SELDOM))
 
 
 def _estimate(samples: Floats, confidence: float) -> Estimate:

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from driftcheck.drift._model.process import Floats, StepError
-from driftcheck.drift._processes.formula.dynamics import Dynamics
+from driftcheck.drift._processes.formula.dynamics import Dynamics, is_listed, support
 from driftcheck.drift._processes.formula.poles import Pole, find_pole
 from driftcheck.drift._processes.formula.quadrature import Rule, TooCostly, outcomes
+from driftcheck.drift._processes.formula.slopes import enclose
 
-_LIMIT = 600_000
-_ORDERS = (7, 5)
-_RIM = 1e5  # outcomes within this factor of the cutoff show whether the integrand has died out
+_LIMIT = 600_000  # outcomes from one state; a check visits hundreds of states
+_ORDERS = (7, 5)  # the gap between two Gauss rules is the error estimate
+_SHALLOW, _DEEP = 1e-30, 1e-290  # cutoffs; with several noises, the deep one costs far more
 _UNSETTLED = 0.01  # rules this far apart have met a singularity, and their gap is no error limit
 
 
@@ -32,22 +33,25 @@ class ConditionalMgf:
         self._dynamics, self._y, self._k = dynamics, y, k
         self._continuous = sum(not noise.law.discrete for noise in dynamics.noises)
         self._rules: dict[float, list[_Terms] | None] = {}
+        self._rounding, self._steeper_far_out = 0.0, False
 
     def __call__(self, eta: float) -> tuple[float, float] | None:
         if eta >= self._pole.eta * (1 - 1e-12):
             return math.inf, 0.0
         if not self._pole.complete:
             return None
-        for cutoff in (1e-30, 1e-290) if len(self._dynamics.noises) > 1 else (1e-290,):
+        for cutoff in (_SHALLOW, _DEEP) if len(self._dynamics.noises) > 1 else (_DEEP,):
             if cutoff not in self._rules:
                 self._rules[cutoff] = self._build(cutoff)
             rules = self._rules[cutoff]
             if rules is None:
                 break
+            if cutoff == _SHALLOW and self._steeper_far_out:
+                continue
             sums = [_log_mean_exp(terms, eta) for terms in rules]
             (value, size, rim), other = sums[0], sums[-1][0]
             if rim < 1e-12:
-                error = abs(value - other) + 1e-14 * size
+                error = abs(value - other) + (1e-14 + self._rounding) * size
                 return (value, error + rim * 100) if error <= _UNSETTLED * size else None
         return None
 
@@ -62,8 +66,11 @@ class ConditionalMgf:
             if not np.all(found.value < np.inf):
                 self._refuse_likely_nan(found.value, found.weight)
                 return None
-            rim = (found.weight < cutoff * _RIM) & (not found.complete)
-            increment = found.value - self._y
+            if not found.resolved:
+                return None
+            increment, rim, self._rounding = found.value - self._y, found.rim, found.rounding
+            if cutoff == _SHALLOW:
+                self._steeper_far_out = _steeper_far_out(self._dynamics, found.inputs)
             if not self._continuous:
                 increment, group = np.unique(increment, return_inverse=True)
                 weight = np.bincount(group, found.weight).astype(np.float64)
@@ -83,6 +90,17 @@ class ConditionalMgf:
     @cached_property
     def _pole(self) -> Pole:
         return find_pole(self._dynamics, self._y, self._k, _LIMIT)
+
+
+def _steeper_far_out(dynamics: Dynamics, inputs: list[Floats]) -> bool:
+    """Whether the step may jump, or rise faster, at the values of a noise that were left out."""
+    seen = {row: (values.min(), values.max()) for row, values in enumerate(inputs)}
+    cut = {2 + at: support(n) for at, n in enumerate(dynamics.noises) if not is_listed(n)}
+    for row in cut:
+        near, far = (enclose(dynamics.step, boxes, row).slope for boxes in (seen, seen | cut))
+        if not np.abs(far).max() <= np.abs(near).max() < np.inf:
+            return True
+    return False
 
 
 def _log_mean_exp(terms: _Terms, eta: float) -> tuple[float, float, float]:

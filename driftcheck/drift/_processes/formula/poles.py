@@ -47,7 +47,7 @@ def find_pole(dynamics: Dynamics, y: float, k: int, limit: int) -> Pole:
     # Tiny chances of a discrete noise may switch a tail on; continuous ones need few points.
     rule = Rule(cutoff=1e-40, order=1, width=2.0, limit=limit)
     try:
-        inputs = outcomes(dynamics, np.array([y]), k, rule).inputs
+        inputs = np.stack(outcomes(dynamics, np.array([y]), k, rule).inputs)
     except TooCostly:
         return Pole(math.inf, False)
     with np.errstate(all="ignore"):

@@ -1,33 +1,55 @@
-"""Formulas compiled to arrays of instructions.
+"""Formulas as lists of instructions, so that a new one needs no compiler and never runs as Python.
 
-One cached kernel runs every program, a block of states at a time, so a new formula needs no
-compiler and is never run as Python. What is undefined becomes NaN.
+What is undefined becomes NaN. A condition is 1 or 0.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import special
 
-from driftcheck._jit import kernel
 from driftcheck.drift._model.process import Floats, Steps
-from driftcheck.formula import Node
+from driftcheck.formula import FUNCTIONS, Node
 
-_OPERATIONS = (
-    "+", "*", "neg", "max", "min", "/", "^", "if", "snap", "<", "<=", "==", "and", "or", "not",
-    "sqrt", "abs", "exp", "log", "floor", "ceil", "sign", "sinh", "cosh", "tanh", "sin", "cos",
-    "erf", "erfc",
-)  # fmt: skip
-(
-    _ADD, _MUL, _NEG, _MAX, _MIN, _DIV, _POW, _IF, _SNAP, _LT, _LE, _EQ, _AND, _OR, _NOT,
-    _SQRT, _ABS, _EXP, _LOG, _FLOOR, _CEIL, _SIGN, _SINH, _COSH, _TANH, _SIN, _COS, _ERF, _ERFC,
-) = range(len(_OPERATIONS))  # fmt: skip
-_BLOCK = 256
-_Code = NDArray[np.int64]
+Rows = Sequence[Any] | Floats  # one for each name; any but the first may be a single number
+
+_COLUMNS, _CELLS = 2**15, 2**23  # the most at once: for the cache, and for memory
+_LOADING = 1e5  # loading the compiled loop takes as long as this many operations on short arrays
+_SHORT = 1000  # an operation on this many numbers costs twice its overhead
+
+
+def _comparison(holds: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, holds(a, b))
+
+
+# These round alike everywhere, so numpy and the compiled loop agree on them to the last bit.
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "*": np.multiply,
+    "neg": np.negative,
+    "max": np.maximum,
+    "min": np.minimum,
+    "/": lambda a, b: np.divide(a, np.where(b == 0, np.nan, b)),
+    "if": lambda test, a, b: np.where(test == 1, a, np.where(test == 0, b, np.nan)),
+    "snap": lambda a, q: np.where(np.abs(a) < 1e15, np.rint(a * q) / q, a),
+    "<": _comparison(np.less),
+    "<=": _comparison(np.less_equal),
+    "==": _comparison(np.equal),
+    "and": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),
+    "or": lambda a, b: np.where((a == 1) | (b == 1), 1.0, a + b),
+    "not": lambda a: 1 - a,
+} | {name: FUNCTIONS[name].on_arrays for name in ("abs", "sqrt", "floor", "ceil", "sign")}
+ON_ARRAYS: dict[str, Callable[..., Any]] = {
+    **{name: f.on_arrays if f.numpy else getattr(special, name) for name, f in FUNCTIONS.items()},
+    **_ARITHMETIC,
+    "^": lambda a, b: np.where((a == 0) & (b < 0), np.nan, np.power(a, b)),
+}
 
 
 class Program:
@@ -38,9 +60,10 @@ class Program:
     """
 
     def __init__(self, tree: Node, names: Sequence[str], denominators: Mapping[Node, int]) -> None:
-        self.names = tree.names
-        self._registers = [0.0] * len(names)
-        self._instructions: list[tuple[int, ...]] = []
+        self.names, self._interpreted = tree.names, 0.0
+        self.rows = [place for place, name in enumerate(names) if name in tree.names]
+        self.registers: list[float] = [0.0] * len(names)
+        self.instructions: list[tuple[str, int, tuple[int, ...]]] = []
         places = {Node("name", value=name): place for place, name in enumerate(names)}
         for node in tree.walk():
             if node in places:
@@ -54,31 +77,59 @@ class Program:
                 _is_inexact(denominators.get(part, 1)) for part in (node, *node.args)
             ) and node in denominators:  # fmt: skip
                 places[node] = self._emit("snap", places[node], self._constant(q))
-        self._result = places[tree]
-        self._code = np.array(self._instructions, dtype=np.int64).reshape(-1, 5)
-        self._initial = np.array(self._registers)
+        self.result = places[tree]
 
-    def __call__(self, inputs: Floats) -> Floats:
+    @np.errstate(all="ignore")
+    def __call__(self, inputs: Rows) -> Floats:
         """The value at each column of `inputs`. Rows that are left out count as zero."""
-        return _evaluate(self._code, self._initial, self._result, np.ascontiguousarray(inputs))
+        values = np.empty(len(inputs[0]))
+        size = min(_COLUMNS, _CELLS // len(self.registers) + 1)
+        for first in range(0, len(values), size):
+            block, registers = slice(first, first + size), list[Any](self.registers)
+            for place in self.rows:
+                row = inputs[place] if place < len(inputs) else 0.0
+                registers[place] = row[block] if isinstance(row, np.ndarray) else row
+            for op, target, args in self.instructions:
+                registers[target] = ON_ARRAYS[op](*[registers[arg] for arg in args])
+            values[block] = registers[self.result]
+        return values
 
     def iterate(self, y: Floats, k: Steps, noise: Floats, until: int, level: float) -> int:
         """Step y and k in place with `noise[variable, step, run]`, up to `level` or `until`.
 
         Returns -1, or the first run whose next value is not finite; that step is not taken.
         """
-        return _iterate(self._code, self._initial, self._result, y, k, noise, until, level)
+        self._interpreted += noise.shape[1] * (len(self.instructions) + 8) * (1 + len(y) / _SHORT)
+        if self._interpreted < _LOADING and all(op in _ARITHMETIC for op, *_ in self.instructions):
+            state, index = y, k
+            for step in range(noise.shape[1]):
+                running = (state < level) & (index < until)
+                state = np.where(running, self([state, index * 1.0, *noise[:, step]]), state)
+                index = index + running
+                if not np.isfinite(state).all():
+                    break
+            else:
+                y[:], k[:] = state, index
+                return -1
+        from driftcheck.drift._processes.formula.compiled import iterate
+
+        return iterate(*self._code, self.result, y, k, noise, until, level)
+
+    @cached_property
+    def _code(self) -> tuple[Steps, Floats]:
+        from driftcheck.drift._processes.formula.compiled import OPERATIONS
+
+        code = [(OPERATIONS.index(op), out, *args, 0, 0)[:5] for op, out, args in self.instructions]
+        return np.array(code, dtype=np.int64).reshape(-1, 5), np.array(self.registers)
 
     def _constant(self, value: float | Fraction) -> int:
         too_large = not -(10**308) <= value <= 10**308
-        self._registers.append(
-            (math.inf if value > 0 else -math.inf) if too_large else float(value)
-        )
-        return len(self._registers) - 1
+        self.registers.append((math.inf if value > 0 else -math.inf) if too_large else float(value))
+        return len(self.registers) - 1
 
-    def _emit(self, op: str, first: int, second: int = 0, third: int = 0) -> int:
+    def _emit(self, op: str, *args: int) -> int:
         target = self._constant(0)
-        self._instructions.append((_OPERATIONS.index(op), target, first, second, third))
+        self.instructions.append((op, target, args))
         return target
 
     def _operation(self, node: Node, args: list[int]) -> int:
@@ -98,136 +149,3 @@ class Program:
 
 def _is_inexact(denominator: int) -> bool:
     return bool(denominator & (denominator - 1))
-
-
-@kernel(error_model="numpy")
-def _apply(op: int, a: float, b: float) -> float:
-    """The operations that are too rare or too slow to gain from a loop of their own."""
-    if op == _AND:
-        return 0.0 if a == 0 or b == 0 else a * b
-    if op == _OR:
-        return 1.0 if a == 1 or b == 1 else a + b
-    if op == _POW:
-        return np.nan if a == 0 and b < 0 else a**b
-    if op == _EXP:
-        return np.exp(a)
-    if op == _LOG:
-        return np.log(a)
-    if op == _NOT:
-        return 1 - a
-    if op == _FLOOR:
-        return np.floor(a)
-    if op == _CEIL:
-        return np.ceil(a)
-    if op == _SIGN:
-        return a / abs(a) if 0 < abs(a) < np.inf else min(max(a, -1.0), 1.0)
-    if op == _SINH:
-        return np.sinh(a)
-    if op == _COSH:
-        return np.cosh(a)
-    if op == _TANH:
-        return np.tanh(a)
-    if op == _SIN:
-        return np.sin(a)
-    if op == _COS:
-        return np.cos(a)
-    return math.erf(a) if op == _ERF else math.erfc(a)
-
-
-@kernel(error_model="numpy")
-def _run(code: _Code, registers: Floats, n: int) -> None:
-    for line in range(len(code)):
-        op = code[line, 0]
-        out, a, b = registers[code[line, 1]], registers[code[line, 2]], registers[code[line, 3]]
-        if op == _ADD:
-            for i in range(n):
-                out[i] = a[i] + b[i]
-        elif op == _MUL:
-            for i in range(n):
-                out[i] = a[i] * b[i]
-        elif op in (_NEG, _ABS):
-            for i in range(n):
-                out[i] = -a[i] if op == _NEG else abs(a[i])
-        elif op == _MAX:
-            for i in range(n):
-                out[i] = a[i] if (a[i] > b[i]) | (a[i] != a[i]) else b[i]
-        elif op == _MIN:
-            for i in range(n):
-                out[i] = a[i] if (a[i] < b[i]) | (a[i] != a[i]) else b[i]
-        elif op == _DIV:
-            for i in range(n):
-                out[i] = a[i] / b[i] if b[i] != 0 else np.nan
-        elif op == _SQRT:
-            for i in range(n):
-                out[i] = np.sqrt(a[i])
-        elif op == _SNAP:
-            for i in range(n):
-                out[i] = np.rint(a[i] * b[i]) / b[i] if abs(a[i]) < 1e15 else a[i]
-        elif op == _IF:
-            otherwise = registers[code[line, 4]]
-            for i in range(n):
-                out[i] = b[i] if a[i] == 1 else otherwise[i] if a[i] == 0 else np.nan
-        elif _LT <= op <= _EQ:
-            for i in range(n):
-                holds = (a[i] < b[i]) & (op != _EQ) | (a[i] == b[i]) & (op != _LT)
-                out[i] = np.nan if (a[i] != a[i]) | (b[i] != b[i]) else 1.0 * holds
-        else:
-            for i in range(n):
-                out[i] = _apply(op, a[i], b[i])
-
-
-@kernel()
-def _fresh_registers(initial: Floats, runs: int) -> Floats:
-    registers = np.empty((len(initial), min(runs, _BLOCK)))
-    for place in range(len(initial)):
-        for i in range(registers.shape[1]):
-            registers[place, i] = initial[place]
-    return registers
-
-
-@kernel()
-def _evaluate(code: _Code, initial: Floats, result: int, inputs: Floats) -> Floats:
-    values = np.empty(inputs.shape[1])
-    registers = _fresh_registers(initial, len(values))
-    for first in range(0, len(values), _BLOCK):
-        n = min(_BLOCK, len(values) - first)
-        for place in range(len(inputs)):
-            source, target = inputs[place, first:], registers[place]
-            for i in range(n):
-                target[i] = source[i]
-        _run(code, registers, n)
-        for i in range(n):
-            values[first + i] = registers[result, i]
-    return values
-
-
-@kernel()
-def _iterate(
-    code: _Code,
-    initial: Floats,
-    result: int,
-    y: Floats,
-    k: Steps,
-    noise: Floats,
-    until: int,
-    level: float,
-) -> int:
-    registers = _fresh_registers(initial, len(y))
-    for first in range(0, len(y), _BLOCK):
-        n = min(_BLOCK, len(y) - first)
-        ys, ks = y[first:], k[first:]
-        for step in range(noise.shape[1]):
-            for i in range(n):
-                registers[0, i], registers[1, i] = ys[i], ks[i]
-            for variable in range(len(noise)):
-                source, target = noise[variable, step, first:], registers[2 + variable]
-                for i in range(n):
-                    target[i] = source[i]
-            _run(code, registers, n)
-            for i in range(n):
-                if ys[i] < level and ks[i] < until:
-                    if not abs(registers[result, i]) < np.inf:
-                        return first + i
-                    ys[i] = registers[result, i]
-                    ks[i] += 1
-    return -1

@@ -1,34 +1,44 @@
 """Quadrature rules for Y_{k+1} given Y_k, for many states at once.
 
-The noises are taken in order. A discrete one is summed over. A continuous one is written as a
-function of a standard normal score, which tames singular densities and heavy tails alike, and is
-integrated by Gauss-Legendre rules on pieces that end wherever the step has a kink or a jump.
-Each piece gets its exact probability, so far tails keep their relative accuracy.
+A discrete noise is summed over. A continuous one is written as a function of a standard normal
+score, which tames singular densities and heavy tails alike, and is integrated by Gauss-Legendre
+rules on pieces that end wherever the step has a kink or a jump. Each piece gets its exact
+probability, so far tails keep their relative accuracy. What is left out is counted.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache
-from itertools import product
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from driftcheck.drift._laws.distributions import StandardLaw
-from driftcheck.drift._laws.noise import Choice, NamedLaw
+from driftcheck.drift._laws.noise import NamedLaw
 from driftcheck.drift._model.process import Floats, Steps
-from driftcheck.drift._processes.formula.dynamics import Dynamics, Switch
+from driftcheck.drift._processes.formula.dynamics import (
+    UNDERFLOW,
+    Dynamics,
+    TooCostly,
+    is_listed,
+    listed,
+    minus,
+)
+from driftcheck.drift._processes.formula.roots import ROOT_ERROR, Curves, crossings, pick, ranges
+from driftcheck.formula import Node
 
-_MAX_CORNERS = 8
-_INSET = 1e-10  # pieces are probed just inside their ends, where a jump may sit
+__all__ = ["Outcomes", "Rule", "TooCostly", "outcomes", "outcomes_in_blocks"]
 
-
-class TooCostly(Exception):
-    """The work would pass a limit. The message says which."""
+_LARGEST_SCORE = 37.5  # its tail is the smallest that a float holds
+_AFTER_RARE = 1e-20  # how far the other noises are followed after an atom rarer than the cutoff
+_RIM = 1e5  # outcomes within this factor of the cutoff show whether an integrand has died out
+_THIN = 0.01  # a piece this thin gets its mass from the density, since the tails would cancel
+_MASS_ERROR = 1e-13  # relative, of scipy's probability mass functions
+_BLOCK = 300_000  # outcomes at once
 
 
 @dataclass(frozen=True)
@@ -38,7 +48,7 @@ class Rule:
     Attributes
     ----------
     cutoff
-        Outcomes less likely than this are left out.
+        Outcomes less likely than this are left out, but never a listed value of a noise.
     order, width
         The points on each piece, and the width of a piece in normal scores.
     levels
@@ -60,46 +70,110 @@ class Outcomes(NamedTuple):
     row: Steps
     value: Floats
     weight: Floats
-    inputs: Floats  # y, k and the noises behind each outcome
-    complete: bool  # whether nothing was left out
+    inputs: list[Any]  # y, k and the noises behind each outcome
+    rim: np.ndarray  # whether an outcome borders on those left out
+    dropped: Floats  # from each state, at least the chance of all that was left out
+    rounding: float  # the relative error of the weights that comes from rounding
+    resolved: bool  # whether all breakpoints could be told apart; what lies between is `dropped`
 
     def normalised(self) -> Outcomes:
         """With weights that add up to 1 from each state."""
         return self._replace(weight=self.weight / np.bincount(self.row, self.weight)[self.row])
 
 
+class _Expansion(NamedTuple):
+    """The values of one noise. `dropped` is for each parent."""
+
+    parent: Steps
+    value: Floats
+    mass: Floats
+    dropped: Any = 0.0
+    rounding: float = 0.0
+    resolved: bool = True
+
+
 def outcomes(dynamics: Dynamics, y: Floats, k: Any, rule: Rule) -> Outcomes:
     """Values of Y_{k+1} and their weights, from each state in `y`."""
-    inputs = np.stack([y, np.broadcast_to(k, len(y))]).astype(np.float64)
-    row, weight, complete = np.arange(len(y)), np.ones(len(y)), True
-    invalid = np.zeros(len(y), dtype=bool)
-    for place, noise in enumerate(dynamics.noises):
-        accepted = np.broadcast_to(noise.law.accepts(dynamics.arguments(place, inputs)), len(row))
-        if not accepted.all():
+    y, k = np.asarray(y, dtype=np.float64), np.broadcast_to(k, len(y)).astype(np.float64)
+    if len(y) == 1 or len(rule.levels) or not dynamics.same_law_everywhere:
+        return _outcomes(dynamics, y, k, rule)
+    one = _shared(dynamics, rule.cutoff, rule.order, rule.width, rule.limit)
+    row, index = ranges(np.full(len(y), len(one.row)), rule.limit)
+    inputs = [y[row], k[row], *(pick(each, index) for each in one.inputs[2:])]
+    value, dropped = dynamics.step(inputs), one.dropped.repeat(len(y))
+    value[np.isnan(one.inputs[0])[index]] = np.nan
+    return Outcomes(row, value, one.weight[index], inputs, one.rim[index], dropped, *one[-2:])
+
+
+@lru_cache(maxsize=4)
+def _shared(dynamics: Dynamics, cutoff: float, order: int, width: float, limit: int) -> Outcomes:
+    """The joint law of the noises that the step itself uses, where no state changes it."""
+    found = _outcomes(dynamics, np.zeros(1), np.zeros(1), Rule(cutoff, order, width, limit=limit))
+    used = [row for row in dynamics.step.rows if row > 1]
+    if len(used) == len(dynamics.noises):
+        return found
+    table = np.stack([found.inputs[row] for row in (0, *used)])
+    sort = np.lexsort(table)
+    firsts = np.flatnonzero(np.append(True, np.diff(table[:, sort]).any(axis=0)))
+    weight, laws = np.add.reduceat(found.weight[sort], firsts), dynamics.noises
+    counts = [len(listed(laws[row - 2])[0]) if is_listed(laws[row - 2]) else 0 for row in used]
+    if len(firsts) == math.prod(counts) and not np.isnan(table).any():
+        # Every listed value is there, so what was left out only changes their chances.
+        error = float(found.dropped[0] / weight.min())
+        if error < _MASS_ERROR:
+            found = found._replace(dropped=np.zeros(1), rounding=found.rounding + error)
+    return found._replace(
+        row=0 * firsts,
+        weight=weight,
+        inputs=[each[sort[firsts]] for each in found.inputs],
+        rim=np.logical_and.reduceat(found.rim[sort], firsts),
+    )
+
+
+@np.errstate(all="ignore")
+def _outcomes(dynamics: Dynamics, y: Floats, k: Floats, rule: Rule) -> Outcomes:
+    n = len(y)
+    inputs: list[Any] = [y, k, *[0.0] * len(dynamics.noises)]
+    row, weight, cutoff = np.arange(n), np.ones(n), np.full(n, rule.cutoff)
+    invalid, dropped, rounding, resolved = np.zeros(n, dtype=bool), np.zeros(n), 0.0, True
+    for place in dynamics.order:
+        noise = dynamics.noises[place]
+        accepted = noise.law.accepts(dynamics.arguments(place, inputs)) if noise.law.names else True
+        if not np.all(accepted):
             invalid[row[~accepted]] = True
-            row, weight, inputs = row[accepted], weight[accepted], inputs[:, accepted]
-        expand = _atoms if noise.law.discrete else _gauss_points
-        with np.errstate(all="ignore"):
-            parent, value, mass, whole = expand(dynamics, place, inputs, weight, rule)
-        weight = weight[parent] * mass
-        kept = weight >= rule.cutoff * (1 if noise.law.discrete else 1e-3)
-        complete = complete and whole and bool((kept | (mass == 0)).all())
-        parent, weight = parent[kept], weight[kept]
-        row, inputs = row[parent], np.vstack([inputs.take(parent, axis=1), value[kept]])
-    value = dynamics.step(inputs)
+            row, weight, cutoff, *inputs = (
+                pick(each, accepted) for each in (row, weight, cutoff, *inputs)
+            )
+        expand = _listed if is_listed(noise) else _counted if noise.law.discrete else _gauss_points
+        found = expand(dynamics, place, inputs, cutoff / weight, rule)
+        lost = np.maximum(weight * found.dropped, UNDERFLOW * (found.dropped > 0))
+        dropped += np.bincount(row, lost, n)
+        rounding, resolved = rounding + found.rounding, resolved and found.resolved
+        row, weight, cutoff = (each[found.parent] for each in (row, weight, cutoff))
+        weight *= found.mass
+        if is_listed(noise):
+            rare = found.mass * max(rule.cutoff, _AFTER_RARE)
+            cutoff = np.minimum(cutoff, np.maximum(rare, UNDERFLOW))
+        kept = weight > cutoff * (1 if noise.law.discrete else 1e-3)
+        lost = np.maximum(weight[~kept], UNDERFLOW) * (found.mass[~kept] > 0)
+        dropped += np.bincount(row[~kept], lost, n)
+        row, weight, cutoff, parent = row[kept], weight[kept], cutoff[kept], found.parent[kept]
+        inputs = [pick(each, parent) for each in inputs]
+        inputs[2 + place] = found.value[kept]
+    value, rim = dynamics.step(inputs), (weight < cutoff * _RIM) & (dropped > 0)[row]
     if invalid.any():
         rows = np.flatnonzero(invalid)
         at = np.searchsorted(row, rows)
-        row, inputs = np.insert(row, at, rows), np.insert(inputs, at, np.nan, axis=1)
-        value, weight = np.insert(value, at, np.nan), np.insert(weight, at, 1.0)
-    return Outcomes(row, value, weight, inputs, complete)
+        value, *inputs = (np.insert(each, at, np.nan) for each in (value, *inputs))
+        row, weight, rim = np.insert(row, at, rows), np.insert(weight, at, 1), np.insert(rim, at, 0)
+    return Outcomes(row, value, weight, inputs, rim, dropped, rounding, resolved)
 
 
 def outcomes_in_blocks(
     dynamics: Dynamics, y: Floats, k: Any, rule: Rule, budget: float
 ) -> Iterator[tuple[slice, Outcomes]]:
     """`outcomes` for a few states at a time, so that memory stays small."""
-    first, size, spent = 0, 4, 0
+    first, size, spent = 0, 64 if len(dynamics.continuous) < 2 else 4, 0
     k = np.broadcast_to(k, len(y))
     while first < len(y):
         block = slice(first, min(first + size, len(y)))
@@ -112,48 +186,60 @@ def outcomes_in_blocks(
             continue
         spent += len(found.row)
         each = max(len(found.row) / (block.stop - first), 1)
-        first, size = block.stop, max(1, min(int(300_000 / each), 32 * size))
+        first, size = block.stop, max(1, min(int(_BLOCK / each), 32 * size))
         if spent + each * (len(y) - first) / 2 > budget:
             raise TooCostly(f"one step from all states has over {budget:,.0f} outcomes")
         yield block, found
 
 
-def _ranges(counts: Any, limit: int) -> tuple[Steps, Steps]:
-    """For each i, counts[i] pairs (i, 0), (i, 1), ..."""
-    if not np.sum(counts, dtype=np.float64) <= limit:
-        raise TooCostly(f"one step has over {limit:,} outcomes")
-    counts = np.asarray(counts).astype(np.int64)
-    parent = np.repeat(np.arange(len(counts)), counts)
-    return parent, np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]
-
-
-_Expansion = tuple[Steps, Floats, Floats, bool]  # parent, value, chance, whether all are there
-
-
-def _atoms(
-    dynamics: Dynamics, place: int, inputs: Floats, weight: Floats, rule: Rule
+def _listed(
+    dynamics: Dynamics, place: int, inputs: list[Any], cutoff: Floats, rule: Rule
 ) -> _Expansion:
-    law, n = dynamics.noises[place].law, len(weight)
-    values = dynamics.arguments(place, inputs)
-    if isinstance(law, Choice) or law.name == "bernoulli":
-        listed = values if isinstance(law, Choice) else [0.0, 1.0, 1 - values[0], values[0]]
-        parent, _ = _ranges(np.full(n, len(listed) // 2), rule.limit)
-        options, chances = np.split(np.stack([np.broadcast_to(v, n) for v in listed], 1), 2, 1)
-        return parent, options.ravel(), np.maximum(chances.ravel(), 0), True
+    noise, n = dynamics.noises[place], len(cutoff)
+    chances = [dynamics.chance(tree, inputs) for tree in listed(noise)[1]]
+    options = [0.0, 1.0] if noise.law.name == "bernoulli" else dynamics.arguments(place, inputs)
+    parent, _ = ranges(np.full(n, len(chances)), rule.limit)
+    table = np.empty((2, n, len(chances)))
+    for at, chance in enumerate(chances):
+        table[0, :, at], table[1, :, at] = options[at], chance
+    return _Expansion(parent, table[0].ravel(), table[1].ravel())
+
+
+def _counted(
+    dynamics: Dynamics, place: int, inputs: list[Any], cutoff: Floats, rule: Rule
+) -> _Expansion:
+    law, n = dynamics.noises[place].law, len(cutoff)
     assert isinstance(law, NamedLaw)
+    if not n:
+        return _Expansion(np.arange(0), cutoff, cutoff)
+    values, flipped = dynamics.arguments(place, inputs), np.False_
+    if law.name == "binomial":  # failures are counted if they are the rarer: 1 - p would cancel
+        p = law.formulas[1].tree
+        success, failure = (dynamics.chance(t, inputs) for t in (p, minus(Node.number(1), p)))
+        values[1], flipped = np.minimum(success, failure), np.less(failure, success)
     # Many columns share their arguments, and masses are slow to compute.
     table = np.stack([np.broadcast_to(each, n) for each in values])
-    changes = np.concatenate([[True], (table[:, 1:] != table[:, :-1]).any(axis=0)])[:n]
+    changes = np.concatenate([[True], (table[:, 1:] != table[:, :-1]).any(axis=0)])
     group = np.cumsum(changes) - 1
     standard = StandardLaw(law.family, list(table[:, changes]))
-    low, high, whole = standard.likely_range(rule.cutoff)
+    low, high, _ = standard.likely_range(rule.cutoff)
     counts = high - low + 1
-    owner, offset = _ranges(counts, rule.limit)
+    owner, offset = ranges(counts, rule.limit)
     atoms = low[owner] + offset
     masses = standard.take(owner).mass(atoms)
-    parent, offset = _ranges(counts[group], rule.limit)
-    index = (np.cumsum(counts) - counts).astype(np.int64)[group[parent]] + offset
-    return parent, atoms[index], masses[index], whole
+    ends = np.cumsum(counts).astype(np.int64)
+    firsts = ends - counts.astype(np.int64)
+    # Each law is log-concave, so a tail falls at least as fast as the masses did on the way to it.
+    least, most = standard.support
+    tails = counts * (masses[firsts] * (low > least) + masses[ends - 1] * (high < most))
+    positive = np.bincount(owner, masses > 0)
+    tails += UNDERFLOW * ((positive > 1) & (positive < most - least + 1))
+    parent, offset = ranges(counts[group], rule.limit)
+    index = firsts[group[parent]] + offset
+    value = atoms[index]
+    if flipped.any():
+        value = np.where(pick(flipped, parent), np.rint(table[0, parent]) - value, value)
+    return _Expansion(parent, value, masses[index], tails[group], _MASS_ERROR)
 
 
 class _Pieces(NamedTuple):
@@ -165,152 +251,105 @@ class _Pieces(NamedTuple):
     low_score: Floats
     high_score: Floats
 
+    def cut(self, at: Steps, x: Floats, score: Floats) -> _Pieces:
+        owner = np.insert(np.arange(len(self.low)), at + 1, at)
+        return _Pieces(
+            self.parent[owner],
+            np.insert(self.low, at + 1, x),
+            np.insert(self.high, at, x),
+            np.insert(self.low_score, at + 1, score),
+            np.insert(self.high_score, at, score),
+        )
+
 
 def _gauss_points(
-    dynamics: Dynamics, place: int, inputs: Floats, weight: Floats, rule: Rule
+    dynamics: Dynamics, place: int, inputs: list[Any], cutoff: Floats, rule: Rule
 ) -> _Expansion:
     noise = dynamics.noises[place]
     assert isinstance(noise.law, NamedLaw)
-    law = StandardLaw(noise.law.family, dynamics.arguments(place, inputs))
+    law = StandardLaw(noise.law.family, values := dynamics.arguments(place, inputs))
+    _, location, scale = noise.law.family.standard(*values)
     # Scores of 0 are ends, so a kink of the density at its median needs no cut.
-    depth = -special.ndtri(np.clip(rule.cutoff / weight, 1e-300, 0.1))
-    half = np.minimum(np.ceil(depth / rule.width), math.floor(37.5 / rule.width))
-    parent, offset = _ranges(2 * half, rule.limit // rule.order)
+    depth = -special.ndtri(np.clip(cutoff, UNDERFLOW, 0.1))
+    half = np.minimum(np.ceil(depth / rule.width), math.floor(_LARGEST_SCORE / rule.width))
+    parent, offset = ranges(2 * half, rule.limit // rule.order)
     low = (offset - half[parent]) * rule.width
-    high, laws = low + rule.width, law.take(parent)
+    high, laws = (offset + 1 - half[parent]) * rule.width, law.take(parent)
     pieces = _Pieces(parent, laws.at_score(low), laws.at_score(high), low, high)
 
-    later = {each.name for each in dynamics.noises[place + 1 :]}
-    feeds = any(noise.name in each.law.names for each in dynamics.noises)
-    for switch in (*dynamics.switches, Switch(dynamics.step, rule.levels)):
-        names = switch.program.names
-        if (noise.name in names or (feeds and names & later)) and (
-            switch.levels is None or len(switch.levels)
-        ):
-            for corner in corners(dynamics, place + 1) if names & later else [None]:
-                pieces = _cut(pieces, law, _along(dynamics, switch, inputs, law, corner), switch)
+    def blur(parent: Steps, x: Floats) -> tuple[Floats, Floats]:
+        """The scores of breakpoints, and how far rounding may have moved them."""
+        laws, shift = law.take(parent), np.nan_to_num(np.abs(pick(location / scale, parent)))
+        score, nearby = laws.score(x), ROOT_ERROR * (np.abs(x) + shift)
+        moved = np.fmin(*(np.abs(laws.score(x + side * nearby) - score) for side in (-1, 1)))
+        return score, np.nan_to_num(moved, posinf=0) + ROOT_ERROR * (np.abs(score) + 0.1)
 
-    nodes, weights = _legendre(rule.order)
-    low, high = pieces.low_score, pieces.high_score
+    switches = list(dynamics.switches(noise.name))
+    if len(rule.levels):
+        switches += [
+            each._replace(levels=rule.levels) for each in dynamics.switches(noise.name, True)
+        ]
+    jumps, hidden = [], np.zeros(len(cutoff))
+    for switch in switches if len(parent) else ():
+        curves = Curves(switch, inputs, 2 + place, location, scale)
+        at, x, paired, (sliver, place_of_sliver) = crossings(curves, *pieces[:3])
+        parent = pieces.parent[at]
+        if switch.kind == "jump":
+            score, error = blur(parent, x)
+            jumps.append((parent, score, error))
+            twins = np.flatnonzero(paired & (np.diff(score, append=np.inf) <= 4 * error))
+            if len(twins) or len(sliver):
+                where = np.append(parent[twins], pieces.parent[sliver])
+                middle, width = blur(where, np.append(x[twins], place_of_sliver))
+                hidden += np.bincount(where, 4 * width * _density(middle), len(hidden))
+        else:
+            score = law.take(parent).score(x) if len(x) else x
+        if len(x):
+            pieces = pieces.cut(at, x, np.clip(score, pieces.low_score[at], pieces.high_score[at]))
+
+    # Between two switches with the same root lies a sliver that no value of the noise is in.
+    width = pieces.high_score - pieces.low_score
+    real = width > 2 * ROOT_ERROR * (np.abs(pieces.low_score) + 0.1)
+    parent, low, width = pieces.parent[real], pieces.low_score[real], width[real]
     if len(low) * rule.order > 2 * rule.limit:
         raise TooCostly(f"one step has over {rule.limit:,} outcomes")
-    score = low[:, np.newaxis] + (high - low)[:, np.newaxis] * nodes
+    nodes, weights = _legendre(rule.order)
+    score = low[:, np.newaxis] + width[:, np.newaxis] * nodes
     mass = weights * np.exp((score[:, :1] ** 2 - score**2) / 2)
-    near, far = np.minimum(np.abs(low), np.abs(high)), np.maximum(np.abs(low), np.abs(high))
-    mass *= ((special.ndtr(-near) - special.ndtr(-far)) / mass.sum(axis=1))[:, np.newaxis]
-    parent = np.repeat(pieces.parent, rule.order)
-    laws = law.take(parent)
-    return parent, laws.shifted(laws.at_score(score.ravel())), mass.ravel(), False
+    mass *= (_normal_mass(low, width) / mass.sum(axis=1))[:, np.newaxis]
+    parent = np.repeat(parent, rule.order)
+    laws, dropped = law.take(parent), 2 * special.ndtr(-half * rule.width) + hidden
+    value = laws.shifted(laws.at_score(score.ravel()))
+    return _Expansion(parent, value, mass.ravel(), dropped, _rounding(jumps), not hidden.any())
+
+
+def _rounding(jumps: list[tuple[Steps, Floats, Floats]]) -> float:
+    """The relative error of the chance of lying between two jumps, or beyond one."""
+    if not jumps:
+        return 0.0
+    parent, score, error = map(np.concatenate, zip(*jumps, strict=True))
+    order = np.lexsort((score, parent))
+    gaps, errors = np.diff(score[order]), error[order][1:] + error[order][:-1]
+    apart = (np.diff(parent[order]) == 0) & (gaps > errors)
+    tails = np.nan_to_num(error * (1 + np.abs(score)), posinf=0)
+    return float(max((errors[apart] / gaps[apart]).max(initial=0), tails.max(initial=0)))
+
+
+def _density(score: Floats) -> Floats:
+    return np.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
+
+
+def _normal_mass(low: Floats, width: Floats) -> Floats:
+    """For pieces on one side of 0."""
+    near = np.minimum(np.abs(low), np.abs(low + width))
+    mass, thin = special.ndtr(-near) - special.ndtr(-near - width), width < _THIN
+    nodes, weights = _legendre(6)
+    mass[thin] = _density(near[thin, np.newaxis] + np.outer(width[thin], nodes)) @ weights
+    mass[thin] *= width[thin]
+    return mass
 
 
 @cache
 def _legendre(order: int) -> tuple[Floats, Floats]:
     nodes, weights = np.polynomial.legendre.leggauss(order)
     return (nodes + 1) / 2, weights / 2
-
-
-def corners(dynamics: Dynamics, first: int) -> list[tuple[float, ...]]:
-    """Joint values of the noises from `first` on at which their law has an atom or an edge.
-
-    Each is in the standard variable, or for a `Choice` the position of the option. Integrating
-    over these noises smooths a kink of the step, except where they sit at a corner.
-    """
-    marks: list[list[float]] = []
-    for noise in dynamics.noises[first:]:
-        law = noise.law
-        if isinstance(law, Choice):
-            marks.append(list(range(law.size)))
-        else:
-            assert isinstance(law, NamedLaw)
-            sides = zip((-math.inf, math.inf), law.support, strict=True)
-            ends = [side for side, end in sides if not end.is_infinite]
-            marks.append([*ends, *law.family.corners])
-    return list(product(*marks)) if math.prod(map(len, marks)) <= _MAX_CORNERS else []
-
-
-def at_corner(dynamics: Dynamics, inputs: Floats, corner: tuple[float, ...]) -> Floats:
-    """`inputs` with the remaining noises at one of their `corners`."""
-    for place, mark in enumerate(corner, start=len(inputs) - 2):
-        law, values = dynamics.noises[place].law, dynamics.arguments(place, inputs)
-        if isinstance(law, NamedLaw):
-            standard = StandardLaw(law.family, values)
-            value = standard.shifted(np.clip(mark, *standard.support))
-        else:
-            value = values[int(mark)]
-        inputs = np.vstack([inputs, np.broadcast_to(value, inputs.shape[1])])
-    return inputs
-
-
-Curve = Callable[[Steps, Floats], Floats]  # (which curve, where) -> value
-
-
-def _along(
-    dynamics: Dynamics,
-    switch: Switch,
-    inputs: Floats,
-    law: StandardLaw,
-    corner: tuple[float, ...] | None,
-) -> Curve:
-    def curve(parent: Steps, x: Floats) -> Floats:
-        columns = np.vstack([inputs.take(parent, axis=1), law.take(parent).shifted(x)])
-        return switch.program(at_corner(dynamics, columns, corner or ()))
-
-    return curve
-
-
-def _cut(pieces: _Pieces, law: StandardLaw, curve: Curve, switch: Switch) -> _Pieces:
-    cut, x = crossings(curve, pieces.parent, pieces.low, pieces.high, switch.levels)
-    if not len(cut):
-        return pieces
-    score = law.take(pieces.parent[cut]).score(x)
-    score = np.clip(score, pieces.low_score[cut], pieces.high_score[cut])
-    owner = np.insert(np.arange(len(pieces.low)), cut + 1, cut)
-    return _Pieces(
-        pieces.parent[owner],
-        np.insert(pieces.low, cut + 1, x),
-        np.insert(pieces.high, cut, x),
-        np.insert(pieces.low_score, cut + 1, score),
-        np.insert(pieces.high_score, cut, score),
-    )
-
-
-def crossings(
-    curve: Curve, which: Steps, low: Floats, high: Floats, levels: Floats | None
-) -> tuple[Steps, Floats]:
-    """The brackets in which a curve passes a level (None: an integer), and where; sorted."""
-    inset = np.minimum(high - low, np.maximum(np.minimum(np.abs(low), np.abs(high)), 1)) * _INSET
-    low, high = low + inset, high - inset
-    left, right = curve(which, low), curve(which, high)
-    ranks = [np.floor(v) + 1 if levels is None else levels.searchsorted(v) for v in (left, right)]
-    counts = np.where(np.isnan(left) | np.isnan(right), 0, np.abs(ranks[1] - ranks[0]))
-    bracket, offset = _ranges(counts, 4_000_000)
-    rank = np.minimum(*ranks)[bracket] + offset
-    level = rank if levels is None else levels[rank]
-    x = _solve(
-        lambda some, x: curve(which[bracket[some]], x) - level[some],
-        (low[bracket], left[bracket] - level),
-        (high[bracket], right[bracket] - level),
-    )
-    order = np.lexsort((x, bracket))
-    return bracket[order], x[order]
-
-
-def _solve(excess: Curve, old: tuple[Floats, Floats], new: tuple[Floats, Floats]) -> Floats:
-    """Bracketed roots by the Illinois method; every fourth step halves, in case of a jump."""
-    (a, at_a), (b, at_b) = old, new
-    roots, active = b.copy(), np.arange(len(b))
-    small = 1e-14 * np.minimum(np.abs(at_a), np.abs(at_b))
-    for attempt in range(200):
-        if not len(active):
-            break
-        x = b - at_b * ((b - a) / (at_b - at_a))
-        usable = (np.minimum(a, b) <= x) & (x <= np.maximum(a, b)) & np.isfinite(at_a - at_b)
-        x = np.where(usable & (attempt % 4 != 3), x, (a + b) / 2)
-        at_x = excess(active, x)
-        crossed = (at_x > 0) != (at_b > 0)
-        a, at_a, b, at_b = np.where(crossed, b, a), np.where(crossed, at_b, at_a / 2), x, at_x
-        roots[active] = x
-        going = (np.abs(at_x) > small[active]) & (np.abs(b - a) > 1e-14 * np.abs(x))
-        active = active[going]
-        a, at_a, b, at_b = (each[going] for each in (a, at_a, b, at_b))
-    return roots
