@@ -114,8 +114,11 @@ class SlopeTable:
 
     def log1p(self, y: Any) -> Floats:
         """log(1 + V), in floats."""
-        knots, slopes = np.array(self.rows, dtype=float).T
-        return slope_basis(knots, np.asarray(y, dtype=float)) @ slopes
+        knots, (heights, slopes, bends) = np.array(self.knots, float), np.array(self.pieces, float).T
+        y = np.maximum(y, knots[0])
+        row = np.searchsorted(knots, y, side="right") - 1
+        run = y - knots[row]
+        return heights[row] + run * (slopes[row] + run * bends[row] / 2)
 
     def describe(self, variable: str = "y") -> str:
         rows = ", ".join(f"({text(y)}, {text(slope)})" for y, slope in self.rows)
@@ -180,18 +183,6 @@ Potential = SlopeTable | Polynomial
 def read_potential(data: Any) -> Potential:
     is_table = isinstance(data, Mapping) and "slopes" in data
     return SlopeTable.from_dict(data) if is_table else Polynomial.from_dict(data)
-
-
-def slope_basis(knots: Floats, y: Floats) -> Floats:
-    """phi(y) is this times the slopes at `knots`. It has one more axis than `y`."""
-    widths = np.diff(knots)
-    runs = np.clip(y[..., np.newaxis] - knots[:-1], 0, widths)
-    rising = runs * runs / (2 * widths)
-    basis = np.zeros((*y.shape, len(knots)))
-    basis[..., :-1] = runs - rising
-    basis[..., 1:] += rising
-    basis[..., -1] += np.maximum(y - knots[-1], 0)
-    return basis
 
 
 def ball(number: Fraction | Decimal | int) -> arb:

@@ -15,7 +15,6 @@ from driftcheck.drift._model.potential import (
     SlopeTable,
     Transitions,
     decimal,
-    slope_basis,
 )
 from driftcheck.drift._model.process import Floats
 
@@ -146,7 +145,7 @@ class _Barrier:
 
     def __init__(self, steps: Transitions, question: Question, knots: Floats) -> None:
         def basis(y: Floats) -> Floats:
-            below = slope_basis(knots, y.clip(max=question.top)) / (question.top - knots[0])
+            below = _slope_basis(knots, y.clip(max=question.top)) / (question.top - knots[0])
             rest = np.stack([y >= question.top, np.zeros_like(y)], axis=-1)
             return np.concatenate([below, rest], axis=-1)
 
@@ -195,8 +194,7 @@ class _Barrier:
         if not slacks.min() > 0:
             return math.inf
         cost = np.logaddexp(_log_expm1(self._at_start @ point), point[-1] + self._log_horizon)
-        # Without the factor, the barrier could be lowered for ever by raising c.
-        return (1 + gap) * cost - _log_expm1(at_top) - gap * np.log(slacks).sum() / len(slack)
+        return cost - _log_expm1(at_top) - gap * np.log(slacks).sum() / len(slack)
 
     def _derivatives(self, point: Floats, gap: float) -> tuple[Floats, Floats]:
         weight = gap / len(self._here)
@@ -224,9 +222,21 @@ class _Barrier:
         cost = np.logaddexp(_log_expm1(at_start), total)
         parts, directions = np.exp([at_start - cost, total - cost]), np.array([self._at_start, self._log_c])
         slope = parts @ directions
-        gradient += (1 + gap) * slope
-        hessian += (1 + gap) * ((directions.T * parts) @ directions - np.outer(slope, slope))
+        gradient += slope
+        hessian += (directions.T * parts) @ directions - np.outer(slope, slope)
         return gradient, hessian
+
+
+def _slope_basis(knots: Floats, y: Floats) -> Floats:
+    """phi(y) is this times the slopes at `knots`. It has one more axis than `y`."""
+    widths = np.diff(knots)
+    runs = np.clip(y[..., np.newaxis] - knots[:-1], 0, widths)
+    rising = runs * runs / (2 * widths)
+    basis = np.zeros((*y.shape, len(knots)))
+    basis[..., :-1] = runs - rising
+    basis[..., 1:] += rising
+    basis[..., -1] += np.maximum(y - knots[-1], 0)
+    return basis
 
 
 def _level(phi: float) -> Decimal:
