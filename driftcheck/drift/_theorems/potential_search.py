@@ -25,7 +25,8 @@ _LARGEST_PHI = 5000.0  # where b cannot be reached at all, the search stops here
 # The barrier's weight, times the number of states: about how far log(bound) is from its least.
 _GAPS = (0.3, 0.03)
 _SHARES = (0.97, 0.9, 0.8, 0.7, 0.55, 0.4, 0.2, 0.05)  # of the local slopes, to start from
-_NEWTON_STEPS = 40
+_NEWTON_STEPS = 30
+_PULL = 0.3  # scaling V and c together changes no bound, so a slight pull keeps them small
 
 
 class Question(NamedTuple):
@@ -42,13 +43,17 @@ class Proposal(NamedTuple):
     potential: Potential
     level: Decimal
 
+    def log1p(self, y: Floats, top: float) -> Floats:
+        """log(1 + V)."""
+        log_level = float((1 + self.level).ln())
+        below = np.minimum(self.potential.log1p(np.minimum(y, top)), log_level)
+        return np.where(y < top, below, log_level)
+
     def log_rise(self, steps: Transitions, top: float) -> float:
         """log of the least c for these states, or -inf."""
-        log_level = float((1 + self.level).ln())
-        here = self.potential.log1p(steps.states)
-        there = np.where(steps.after < top, self.potential.log1p(steps.after.clip(max=top)), log_level)
         with np.errstate(divide="ignore"):
-            return _log_rise(_log_sum(np.log(steps.chances) + np.minimum(there, log_level)), here)
+            log_means = _log_sum(np.log(steps.chances) + self.log1p(steps.after, top))
+        return _log_rise(log_means, self.log1p(steps.states, top))
 
     def log_bound(self, steps: Transitions, question: Question) -> float:
         """log of Kushner's bound, if the states of `steps` were all."""
@@ -134,7 +139,11 @@ def choose_knots(steps: Transitions, question: Question, low: float) -> Floats:
     unit = 10.0 ** math.floor(math.log10((top - first) / 20))
     knots = np.round(np.linspace(first, top, _ROWS) / unit) * unit
     knots[0] = low if first == low else max(knots[0], low)
-    return np.array([float(decimal(knot, 15)) for knot in knots])
+    # Next to a floor the best slope rises from 0, over about the distance in which V doubles.
+    ramp = float(decimal(2 / np.median(_local_slopes(steps, top)[states >= first]), 1))
+    if ramp < 0.6 * (knots[1] - knots[0]):
+        knots = np.insert(knots, 1, knots[0] + ramp)
+    return np.array([float(decimal(knot, 14)) for knot in knots])
 
 
 class _Barrier:
@@ -194,7 +203,7 @@ class _Barrier:
         if not slacks.min() > 0:
             return math.inf
         cost = np.logaddexp(_log_expm1(self._at_start @ point), point[-1] + self._log_horizon)
-        return cost - _log_expm1(at_top) - gap * np.log(slacks).sum() / len(slack)
+        return (1 + _PULL * gap) * cost - _log_expm1(at_top) - gap * np.log(slacks).sum() / len(slack)
 
     def _derivatives(self, point: Floats, gap: float) -> tuple[Floats, Floats]:
         weight = gap / len(self._here)
@@ -222,8 +231,9 @@ class _Barrier:
         cost = np.logaddexp(_log_expm1(at_start), total)
         parts, directions = np.exp([at_start - cost, total - cost]), np.array([self._at_start, self._log_c])
         slope = parts @ directions
-        gradient += slope
-        hessian += (directions.T * parts) @ directions - np.outer(slope, slope)
+        gradient += (1 + _PULL * gap) * slope
+        curvature = (directions.T * parts) @ directions - np.outer(slope, slope)
+        hessian += (1 + _PULL * gap) * curvature
         return gradient, hessian
 
 
