@@ -82,7 +82,9 @@ def sampled_bound(
     samples, tails = sample(second, count, float(fitted.potential.log1p(b)) / (b - knots[0]))
     level, tested = effort.level / len(second) / len(_POWERS), []
     for proposal in map(fitted.weakened, _POWERS):
-        c = decimal_above(reduce(arb.max, (_rise(proposal, b, s, level) for s in samples), arb(0)), 3)
+        c = decimal_above(
+            reduce(arb.max, (_rise(proposal, b, s, level) for s in samples), arb(0)), 3
+        )
         at_start = arb(float(proposal.potential.log1p(question.start))).expm1()
         bound = kushner_bound(at_start, ball(c), horizon, ball(proposal.level))
         tested.append((bound, proposal, c))
@@ -128,7 +130,9 @@ def _transitions(samples: Sequence[_Sample], count: int) -> Transitions:
     ranks = np.union1d(np.linspace(0, size, _BULK_BINS), np.geomspace(1, size / 10, _TAIL_BINS))
     ranks = np.unique(ranks.astype(int))
     after = [
-        np.append(np.add.reduceat(np.sort(each.after)[::-1], ranks[:-1]) / np.diff(ranks), each.highest)
+        np.append(
+            np.add.reduceat(np.sort(each.after)[::-1], ranks[:-1]) / np.diff(ranks), each.highest
+        )
         for each in samples
     ]
     unseen = min(_UNSEEN / count, 0.1)

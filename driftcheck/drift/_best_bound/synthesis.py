@@ -41,7 +41,9 @@ def synthesise(
     question = Question(float(process.initial), float(low + cells * spacing), horizon)
     digits = min(max(_FEWEST_DIGITS, 8 + int(math.log10(horizon) - log10_guess)), MAX_DIGITS)
     while True:
-        search = _Search(RoundedChain(process, Grid(low, spacing, cells, digits), horizon), question)
+        search = _Search(
+            RoundedChain(process, Grid(low, spacing, cells, digits), horizon), question
+        )
         if digits == MAX_DIGITS or not search.needs_longer_tails():
             break
         digits = min(4 * digits, MAX_DIGITS)
@@ -66,7 +68,9 @@ class _Search:
 
     def needs_longer_tails(self) -> bool:
         """Whether the chance that was cut off the tails is what limits the bound."""
-        log_rate = self._fitted.log_rise(self.steps, self._question.top) - float(self._fitted.level.ln())
+        log_rate = self._fitted.log_rise(self.steps, self._question.top) - float(
+            self._fitted.level.ln()
+        )
         cut_off = any(not block.jumps.beyond.is_zero() for block in self.chain.blocks)
         return cut_off and log_rate < (3 - self.chain.grid.digits) * math.log(10)
 

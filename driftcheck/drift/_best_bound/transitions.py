@@ -13,7 +13,9 @@ from driftcheck.drift._model.process import Floats
 _EVEN_STATES, _END_STATES = 110, 22
 _FEW_JUMPS = 100
 # Where the bins of a law end, by the chance of a larger jump: its bulk, and then its upper tail.
-_LEVELS = np.concatenate([[1 - 1e-5, 0.999, 0.99], np.linspace(0.95, 0.15, 9), np.exp(-np.arange(1.5, 27, 0.3) ** 2)])
+_LEVELS = np.concatenate(
+    [[1 - 1e-5, 0.999, 0.99], np.linspace(0.95, 0.15, 9), np.exp(-(np.arange(1.5, 27, 0.3) ** 2))]
+)
 _EVEN_BINS = 16
 
 
@@ -21,7 +23,9 @@ def sample_cells(chain: RoundedChain) -> list[int]:
     """Cells all over the grid, and more near its ends, where a step is cut off."""
     last = chain.grid.cells - 1
     near = np.geomspace(1, max(last / 8, 1), _END_STATES)
-    places = np.concatenate([np.linspace(0, last, _EVEN_STATES), near, last - near, -near, [chain.cells[0]]])
+    places = np.concatenate(
+        [np.linspace(0, last, _EVEN_STATES), near, last - near, -near, [chain.cells[0]]]
+    )
     return sorted({cell for cell in np.round(places).astype(int).tolist() if cell in chain.cells})
 
 

@@ -136,11 +136,17 @@ def _hypergeometric(j: int, good: int, bad: int, draws: int) -> arb:
 
 DISCRETE = {
     "bernoulli": Discrete(lambda p: (0, 1), lambda j, p: p if j else 1 - p),
-    "binomial": Discrete(lambda n, p: (0, n), _binomial, lambda j, n, p: (n - j) * p / (j + 1) / (1 - p)),
-    "poisson": Discrete(
-        lambda mean: (0, None), lambda j, mean: (-mean).exp() * _power(mean, j) / arb.fac_ui(j), lambda j, mean: mean / (j + 1)
+    "binomial": Discrete(
+        lambda n, p: (0, n), _binomial, lambda j, n, p: (n - j) * p / (j + 1) / (1 - p)
     ),
-    "geometric": Discrete(lambda p: (1, None), lambda j, p: p * _power(1 - p, j - 1), lambda j, p: 1 - p),
+    "poisson": Discrete(
+        lambda mean: (0, None),
+        lambda j, mean: (-mean).exp() * _power(mean, j) / arb.fac_ui(j),
+        lambda j, mean: mean / (j + 1),
+    ),
+    "geometric": Discrete(
+        lambda p: (1, None), lambda j, p: p * _power(1 - p, j - 1), lambda j, p: 1 - p
+    ),
     "discrete_uniform": Discrete(
         lambda low, high: (low, high), lambda j, low, high: 1 / arb(high - low + 1)
     ),

@@ -114,7 +114,10 @@ class SlopeTable:
 
     def log1p(self, y: Any) -> Floats:
         """log(1 + V), in floats."""
-        knots, (heights, slopes, bends) = np.array(self.knots, float), np.array(self.pieces, float).T
+        knots, (heights, slopes, bends) = (
+            np.array(self.knots, float),
+            np.array(self.pieces, float).T,
+        )
         y = np.maximum(y, knots[0])
         row = np.searchsorted(knots, y, side="right") - 1
         run = y - knots[row]

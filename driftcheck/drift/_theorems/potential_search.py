@@ -97,7 +97,9 @@ def polynomial_potential(steps: Transitions, question: Question, hinge: float) -
     def powers(y: Floats) -> Floats:
         return (np.clip(y - hinge, 0, span)[..., np.newaxis] / span) ** _DEGREES
 
-    rises = np.einsum("ij,ijk->ik", steps.chances * inside, powers(steps.after)) - powers(steps.states)
+    rises = np.einsum("ij,ijk->ik", steps.chances * inside, powers(steps.after)) - powers(
+        steps.states
+    )
     escapes = (steps.chances * ~inside).sum(axis=1)
     # c is of the order of the chance of one great jump, which may be far below the LP's tolerance.
     unit = max(float(np.median(escapes)), 1e-9)
@@ -203,7 +205,9 @@ class _Barrier:
         if not slacks.min() > 0:
             return math.inf
         cost = np.logaddexp(_log_expm1(self._at_start @ point), point[-1] + self._log_horizon)
-        return (1 + _PULL * gap) * cost - _log_expm1(at_top) - gap * np.log(slacks).sum() / len(slack)
+        return (
+            (1 + _PULL * gap) * cost - _log_expm1(at_top) - gap * np.log(slacks).sum() / len(slack)
+        )
 
     def _derivatives(self, point: Floats, gap: float) -> tuple[Floats, Floats]:
         weight = gap / len(self._here)
@@ -214,10 +218,16 @@ class _Barrier:
         means = np.einsum("ij,ijk->ik", tilted, self._there)
         apart = self._here - self._log_c
         normals = (means - share[:, np.newaxis] * apart - self._log_c) / slack[:, np.newaxis]
-        spread = (self._there - means[:, np.newaxis]) * np.sqrt(tilted / slack[:, np.newaxis])[..., np.newaxis]
+        spread = (self._there - means[:, np.newaxis]) * np.sqrt(tilted / slack[:, np.newaxis])[
+            ..., np.newaxis
+        ]
         spread = spread.reshape(-1, len(point))
         gradient = weight * normals.sum(axis=0)
-        hessian = normals.T @ normals + spread.T @ spread - (apart.T * share * (1 - share) / slack) @ apart
+        hessian = (
+            normals.T @ normals
+            + spread.T @ spread
+            - (apart.T * share * (1 - share) / slack) @ apart
+        )
         hessian *= weight
 
         at_top = self.at_top @ point
@@ -229,7 +239,10 @@ class _Barrier:
 
         at_start, total = self._at_start @ point, point[-1] + self._log_horizon
         cost = np.logaddexp(_log_expm1(at_start), total)
-        parts, directions = np.exp([at_start - cost, total - cost]), np.array([self._at_start, self._log_c])
+        parts, directions = (
+            np.exp([at_start - cost, total - cost]),
+            np.array([self._at_start, self._log_c]),
+        )
         slope = parts @ directions
         gradient += (1 + _PULL * gap) * slope
         curvature = (directions.T * parts) @ directions - np.outer(slope, slope)

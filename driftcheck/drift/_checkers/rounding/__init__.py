@@ -8,7 +8,24 @@ are the states, and nothing is rounded.
 `terms` splits the step into independent parts, `jumps` rounds their laws, and `chain` sums.
 """
 
-from driftcheck.drift._checkers.rounding.chain import BITS, MAX_CELLS, MAX_DIGITS, Block, Grid, RoundedChain, is_linear
+from driftcheck.drift._checkers.rounding.chain import (
+    BITS,
+    MAX_CELLS,
+    MAX_DIGITS,
+    Block,
+    Grid,
+    RoundedChain,
+    is_linear,
+)
 from driftcheck.drift._checkers.rounding.terms import CannotRound
 
-__all__ = ["BITS", "MAX_CELLS", "MAX_DIGITS", "Block", "CannotRound", "Grid", "RoundedChain", "is_linear"]
+__all__ = [
+    "BITS",
+    "MAX_CELLS",
+    "MAX_DIGITS",
+    "Block",
+    "CannotRound",
+    "Grid",
+    "RoundedChain",
+    "is_linear",
+]

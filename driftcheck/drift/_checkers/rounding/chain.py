@@ -134,7 +134,9 @@ class RoundedChain:
             depths = list(range(_LATTICE_BLOCKS + 1))
         edges = [*(low - depth * spacing for depth in depths), -math.inf]
         gap = spacing if self.on_lattice else 0  # `upper` itself is in the cell above
-        cells = [(max(lower, floor), upper - gap) for upper, lower in pairwise(edges) if upper > floor]
+        cells = [
+            (max(lower, floor), upper - gap) for upper, lower in pairwise(edges) if upper > floor
+        ]
         return [(lower, upper) for lower, upper in cells if lower <= upper]
 
     def _is_defined(self, step: StandardStep) -> bool:
@@ -195,7 +197,9 @@ def _support(draw: Draw, known: Mapping[str, Interval]) -> Interval:
         return -math.inf if low is None else Fraction(low), Fraction(high) if high else math.inf
     if draw.family not in ("choice", "discrete_uniform"):
         return Fraction(draw.family == "geometric"), math.inf
-    values = draw.arguments[: len(draw.arguments) // 2] if draw.family == "choice" else draw.arguments
+    values = (
+        draw.arguments[: len(draw.arguments) // 2] if draw.family == "choice" else draw.arguments
+    )
     return hull(*(enclose(value, known) for value in values))
 
 

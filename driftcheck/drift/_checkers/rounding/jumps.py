@@ -101,7 +101,9 @@ class Rounder:
             if (both := chance * own) < self._rare and draws[1:]:
                 yield math.inf, both
             elif not both.is_zero():
-                yield from self._joint(term, draws[1:], {**known, draws[0].name: values}, both, outcomes)
+                yield from self._joint(
+                    term, draws[1:], {**known, draws[0].name: values}, both, outcomes
+                )
 
     def _outcomes(self, draw: Draw, known: Mapping[str, Interval], count: float) -> list[Outcome]:
         if draw.family in CONTINUOUS:
@@ -110,7 +112,9 @@ class Rounder:
             cells = self._partition(draw, shapes, width, _COARSE_REACH, _COARSE_GROWTH)
             return [((low * width, high * width), chance) for (low, high), chance in cells]
         arguments = [enclose(argument, known) for argument in draw.arguments]
-        return _choices(draw, arguments) if draw.family == "choice" else self._atoms(draw, arguments)
+        return (
+            _choices(draw, arguments) if draw.family == "choice" else self._atoms(draw, arguments)
+        )
 
     def _atoms(self, draw: Draw, arguments: list[Interval]) -> list[Outcome]:
         law, values = DISCRETE[draw.family], _discrete_arguments(draw, arguments)
@@ -152,7 +156,10 @@ class Rounder:
         reach: int,
         growth: int,
     ) -> Iterator[Outcome]:
-        values, end = [_as_ball(shape) for shape in shapes], CONTINUOUS[draw.family].support[side > 0]
+        values, end = (
+            [_as_ball(shape) for shape in shapes],
+            CONTINUOUS[draw.family].support[side > 0],
+        )
         farthest = side * math.inf if end is None else side * math.ceil(side * end / width)
         edge, tail = centre, _tail(draw, values, centre * width, side)
         while not tail < self._rare and abs(edge - centre) < reach:

@@ -72,7 +72,10 @@ def standardised(step: Node, noises: Iterable[Noise]) -> StandardStep:
         arguments = tuple(formula.tree.substitute(meaning) for formula in noise.law.formulas)
         needs += [condition for argument in arguments for condition in domain(argument)]
         if name in CONTINUOUS:
-            law, given = CONTINUOUS[name], dict(zip(FAMILIES[name].parameters, arguments, strict=True))
+            law, given = (
+                CONTINUOUS[name],
+                dict(zip(FAMILIES[name].parameters, arguments, strict=True)),
+            )
             texts = (law.location, law.scale, *law.shapes)
             location, scale, *shapes = (parse(text).tree.substitute(given) for text in texts)
             needs += [*domain(scale), Node(">=", _as_node(_expand(scale)), _ZERO)]
