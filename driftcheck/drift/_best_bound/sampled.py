@@ -102,7 +102,7 @@ def _with_limits(
     rate: float,
     max_jump: float | None,
 ) -> tuple[list[_Sample], list[str]]:
-    """The samples, and what their limits rest on. From below `low`, it is the landing that counts."""
+    """The samples, and what their limits rest on. From below `low`, the landing is limited."""
     samples, assumptions = [], []
     for region in (Region("V", -math.inf, low), Region("V", low, math.inf)):
         inside = [each for each in draws if region.low <= each[0].y < region.high]
@@ -125,7 +125,7 @@ def _with_limits(
 
 
 def _transitions(samples: Sequence[_Sample], count: int) -> Transitions:
-    """Bins that narrow towards the largest draws, and the allowance for jumps that were not seen."""
+    """Bins that narrow towards the largest draws, and an allowance for jumps not seen."""
     size = len(samples[0].after)
     ranks = np.union1d(np.linspace(0, size, _BULK_BINS), np.geomspace(1, size / 10, _TAIL_BINS))
     ranks = np.unique(ranks.astype(int))

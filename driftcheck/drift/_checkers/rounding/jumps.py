@@ -29,7 +29,7 @@ _COARSE_REACH = 10**6
 
 
 class Jumps(NamedTuple):
-    """The jump is at most `last - i` with chance `chances[i]`, and anything with chance `beyond`."""
+    """The jump is at most `last - i` with chance `chances[i]`; the chance of more is `beyond`."""
 
     last: int
     chances: arb_poly
