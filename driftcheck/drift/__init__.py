@@ -8,16 +8,20 @@ With tau_b = min{j : Y_j >= b}, suppose that for every k >= 0
 
 Then P(tau_b <= K) is at most the formula `HAJEK_BOUND`. `check` decides the conditions, chooses
 the constants that are left out, and sets the bound beside the true probability from `hitting`.
+It also searches for a potential that gives a sharper bound, which `recheck` proves again.
 """
 
 from driftcheck.drift._check import check
 from driftcheck.drift._hitting import Hitting, hitting
 from driftcheck.drift._model import Effort
+from driftcheck.drift._model.potential import SlopeTable
 from driftcheck.drift._model.process import Process
 from driftcheck.drift._processes.formula.process import formula_process
 from driftcheck.drift._processes.python.process import python_process
+from driftcheck.drift._recheck import recheck
 from driftcheck.drift._result import DriftResult
 from driftcheck.drift._theorems.hajek import HITTING_BOUND as HAJEK_BOUND
+from driftcheck.drift._theorems.kushner import kushner_bound
 
 __all__ = [
     "HAJEK_BOUND",
@@ -25,8 +29,11 @@ __all__ = [
     "Effort",
     "Hitting",
     "Process",
+    "SlopeTable",
     "check",
     "formula_process",
     "hitting",
+    "kushner_bound",
     "python_process",
+    "recheck",
 ]

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
+from driftcheck.drift._best_bound import best_bound
 from driftcheck.drift._hajek.restartable import check_process
 from driftcheck.drift._model import Effort, Goal
 from driftcheck.drift._model.numbers import Number, exact
@@ -134,6 +135,7 @@ def check(
         raise InputError("layout and columns are for recorded runs; this is a process")
     else:
         result = check_process(loaded, goal, given, effort, hitting)
+        result = _with_best_bound(result, loaded.process, given.written["b"], effort, goal.max_jump)
     source = os.fspath(process) if isinstance(process, str | os.PathLike) else result.name
     inputs = {"process": source, **result.inputs, "horizon": goal.horizon, **asdict(effort)}
     inputs |= {"max_jump": goal.max_jump, **given.as_floats()}
@@ -142,6 +144,17 @@ def check(
     expect = loaded.expect if loaded and own else {}
     findings = tuple(replace(each, expected=expect.get(each.id)) for each in result.findings)
     return replace(result, inputs=inputs, seed=inputs.pop("seed"), findings=findings)
+
+
+def _with_best_bound(
+    result: DriftResult, process: Process, b: Any, effort: Effort, max_jump: float | None
+) -> DriftResult:
+    hajek = [result["hitting-bound"]]
+    best = best_bound(process, b, result.horizon, hajek, result.truth, effort, max_jump)
+    findings = (*result.findings, best.finding)
+    return replace(
+        result, findings=findings, potential_curve=best.potential, bound_curve=best.bounds
+    )
 
 
 def _with_options(effort: Effort | None, **options: Any) -> Effort:

@@ -30,7 +30,7 @@ class HittingProbability:
 
 @dataclass(frozen=True, kw_only=True)
 class DriftResult(Result):
-    """The findings `C0`, `C1`, `C2`, `mgf-bound` and `hitting-bound` about one process.
+    """The findings `C0`, `C1`, `C2`, `mgf-bound`, `hitting-bound` and `best-bound` of a process.
 
     Attributes
     ----------
@@ -46,6 +46,8 @@ class DriftResult(Result):
         What was assumed about the input.
     readings, trajectories, truth
         What the plots show: the conditional MGF at each state, whole runs, and P(tau_b <= K).
+    potential_curve, bound_curve
+        For `best-bound`, if it is Kushner's: (y, log10 V/L), and (a level, log10 of its bound).
     """
 
     command: ClassVar[str] = "drift"
@@ -61,6 +63,8 @@ class DriftResult(Result):
     readings: tuple[Reading, ...] = field(repr=False)
     trajectories: Trajectories = field(repr=False, compare=False)
     truth: HittingProbability = field(repr=False)
+    potential_curve: tuple[tuple[float, float], ...] = field(default=(), repr=False)
+    bound_curve: tuple[tuple[float, float], ...] = field(default=(), repr=False)
 
     def _json_fields(self) -> Mapping[str, Any]:
         return {

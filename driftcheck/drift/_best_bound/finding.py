@@ -256,7 +256,7 @@ def _beside(finding: Finding, truth: Computed) -> Finding:
         finding,
         estimate=None if estimate is None else 10.0**estimate,
         interval=interval and (10.0 ** interval[0], 10.0 ** interval[1]),
-        details={**finding.details, "log10_estimate": estimate},
+        details={**finding.details, "log10_estimate": estimate, "log10_interval": interval},
     )
     if finding.verdict is Verdict.SUPPORTED and interval and interval[0] > _log10_bound(finding):
         reason = "The computed probability is above this bound, so a bad state or jump was missed."

@@ -28,7 +28,7 @@ from driftcheck.drift._theorems.potential_search import (
     exponential_potential,
 )
 
-_MOST_DRAWS = 1_500_000
+_MOST_DRAWS = 1_000_000
 _PILOT_SHARE = 0.25
 _BULK_BINS, _TAIL_BINS = 24, 16
 _POWERS = (1.0, 0.95, 0.88, 0.75, 0.5)  # each is tested, and a union bound pays for the choice
@@ -64,10 +64,10 @@ def sampled_bound(
     """Raises `Unsupported`."""
     space, below = StateSpace(process, b, horizon, effort.seed), Region("V", -math.inf, b)
     # The test has states of its own, so that a potential that fits only the first is caught.
-    first, second = (space.spread(below, 2 * effort.probes, jitter=True) for _ in range(2))
+    first, second = (space.spread(below, 3 * effort.probes // 2, jitter=True) for _ in range(2))
     if len(first) < 2 or space.highest_start >= b:
         raise Unsupported("too few states below b could be reached")
-    count = effort.draws or min(process.step_budget // 16, _MOST_DRAWS) // len(second)
+    count = effort.draws or min(process.step_budget // 32, _MOST_DRAWS) // len(second)
     count, rng = max(min(count, 8 * _MOST_DRAWS // len(second)), 256), stream(effort.seed, "V")
     low = max(first[0].y, 2 * space.lowest_start - b)
     question = Question(space.highest_start, b, horizon)

@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from driftcheck.findings import Finding, Verdict
-from driftcheck.report import drift_plots
+from driftcheck.report import best_bound, drift_plots
 from driftcheck.report.document import (
     Block,
     Bullets,
@@ -39,6 +39,7 @@ def build(result: DriftResult) -> Document:
     sections = [
         Section("Bound beside empirical", [comparison(result)], terminal=True),
         Section("Constants", [_constants(result)], terminal=True),
+        *best_bound.sections(result),
         *_listed("What failed or is open", open_points),
         *_listed("What the verdicts assume", _assumptions(result)),
         *_listed("Notes on the input", list(result.notes)),
@@ -60,6 +61,7 @@ def comparison(result: DriftResult, prefix: str = "") -> Table:
         *_condition_rows(result["C2"], None),
         _row(moments, "MGF of Y_k - a" + ("" if step is None else f", k = {step:,}")),
         _hitting_row(hitting),
+        *(_hitting_row(each) for each in result.findings if best_bound.is_shown(each)),
     ]
     return Table(
         f"{prefix}comparison",
@@ -155,7 +157,7 @@ def _hitting_row(finding: Finding) -> tuple[Cell, ...]:
     if log_truth is not None:
         truth = from_log10(log_truth, 4)
         ratio = from_log10(log_bound - log_truth, 4) if bound and log_truth > -math.inf else None
-    elif details["log10_interval"]:
+    elif details.get("log10_interval"):
         truth = f"≤ {from_log10(details['log10_interval'][1])}"
     quantity = "P(tau_b <= K)" + ", vacuous" * bool(finding.vacuous)
     return finding.id, finding.verdict, quantity, bound, truth, ratio
@@ -171,7 +173,8 @@ def _conclusion(result: DriftResult) -> list[str | Text]:
     ]
     if result.hitting is not None and result.notes and result.mean_hitting_time == 0:
         return [result.notes[0]]  # the start is at or above b
-    return ["; ".join(clauses) + ".", Text(*_bound_sentence(result)), _truth_sentence(result)]
+    bounds = Text(*_bound_sentence(result), best_bound.sentence(result))
+    return ["; ".join(clauses) + ".", bounds, _truth_sentence(result)]
 
 
 def _joined(names: list[str]) -> str:

@@ -1,4 +1,4 @@
-"""The pictures of `best-bound`: its potential, and both bounds beside the probability."""
+"""What reports show of `best-bound`: its potential, and both bounds beside the probability."""
 
 from __future__ import annotations
 
@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from driftcheck.report.document import Plot
+from driftcheck.findings import Finding, Verdict
+from driftcheck.report.document import Block, Math, Plot, Section, Table, Text
 from driftcheck.report.plots import COLOURS
+from driftcheck.report.text import from_log10
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,6 +19,47 @@ if TYPE_CHECKING:
 
 Curve = Sequence[tuple[float, float]]
 _COMPUTED, _HAJEK, _KUSHNER, _LEVEL = *COLOURS[:3], "#555555"
+
+
+def is_shown(finding: Finding) -> bool:
+    """Whether this is a `best-bound` that adds to Hajek's."""
+    holds = finding.verdict is not Verdict.UNDECIDED
+    return finding.id == "best-bound" and holds and finding.theorem == "kushner"
+
+
+def sentence(result: DriftResult) -> str:
+    """For the conclusion, after the sentence on Hajek's bound; empty if there is nothing to add."""
+    for finding in filter(is_shown, result.findings):
+        if not finding.vacuous:
+            bound = from_log10(finding.details["log10_bound"], 3)
+            return (
+                f" With a potential found for it, Kushner's bound is {bound} ({finding.verdict})."
+            )
+    return ""
+
+
+def sections(result: DriftResult) -> list[Section]:
+    """The potential, as a paper would state it, and the two plots."""
+    for finding in filter(is_shown, result.findings):
+        if result.potential_curve and not finding.vacuous:
+            plots = [
+                potential_plot(result.potential_curve),
+                bounds_plot(result, result.bound_curve),
+            ]
+            return [Section("The best bound", [*statement(finding), *plots], terminal=True)]
+    return []
+
+
+def statement(finding: Finding, variable: str = "y") -> list[Block]:
+    bound = Math(finding.latex or "", finding.statement)
+    potential = (finding.potential or "").partition(" through (")[0]
+    rows = finding.details.get("certificate", {}).get("potential", {}).get("slopes")
+    if not rows:
+        return [Text(f"{finding.potential}. {finding.reason} So ", bound, ".")]
+    return [
+        Text(f"{potential} between the rows of the table. {finding.reason} So ", bound, "."),
+        Table("potential", "The slope of log(1 + V).", (variable, Math(r"\eta", "eta")), rows),
+    ]
 
 
 def potential_plot(potential: Curve, variable: str = "y") -> Plot:
