@@ -14,6 +14,7 @@ from driftcheck.findings import Result
 # For each kind of file, the package and the function that check it. Only that one is imported.
 _RECHECKS = {
     "prove": ("proof", "recheck"),
+    "drift": ("drift", "recheck"),
     "verify": ("sgdexp", "recheck_verification"),
     "tune": ("sgdexp", "recheck_certificate"),
     "driftcheck-certificate": ("sgdexp", "recheck_certificate"),
@@ -24,7 +25,8 @@ def command(
     saved: Annotated[
         Path,
         Argument(
-            metavar="FILE", help="The JSON of prove, verify or tune, its folder, or a certificate."
+            metavar="FILE",
+            help="The JSON of prove, drift, verify or tune, its folder, or a certificate.",
         ),
     ],
     second_solver: Annotated[
@@ -60,7 +62,8 @@ def _recheck(saved: Path, second_solver: bool) -> Result:
     if not isinstance(kind, str) or kind not in _RECHECKS:
         found = f"a result of {kind!r}" if "command" in data else "not a driftcheck result"
         raise InputError(
-            f"{path} is {found}. recheck takes the JSON of prove, verify or tune, or a certificate."
+            f"{path} is {found}. recheck takes the JSON of prove, drift, verify or tune, or a "
+            "certificate."
         )
     package, function = _RECHECKS[kind]
     again = partial(getattr(import_module(f"driftcheck.{package}"), function), data)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -70,7 +70,8 @@ def measure(
     given: dict[str, Any] = {name: constants[name] for name in ("a", "b", "eta", "D")}
     rho = 1 - Fraction(constants["one_minus_rho"])
     truth = hitting(process, constants["b"], horizon, **_TRUTH, seed=seed)
-    return check(process, **given, rho=rho, horizon=horizon, hitting=truth, runs=runs, seed=seed)
+    drift = check(process, **given, rho=rho, horizon=horizon, hitting=truth, runs=runs, seed=seed)
+    return replace(drift, findings=tuple(f for f in drift.findings if f.id != "best-bound"))
 
 
 @lru_cache(maxsize=1)

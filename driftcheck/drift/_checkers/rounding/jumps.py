@@ -69,7 +69,7 @@ class Rounder:
         factors, draw = enclose(term.factor, states), term.draws[0]
         size = max(map(abs, factors))
         if size in (0, math.inf):
-            yield size, arb(1)
+            yield math.inf if size else 0, arb(1)
             return
         shapes = _shapes(draw, states)
         if term.depends_on_state:
