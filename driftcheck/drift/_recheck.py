@@ -98,8 +98,8 @@ def _process(asked: Mapping[str, Any]) -> FormulaProcess:
 def _by_kushner(asked: Mapping[str, Any], stored: Any) -> Finding:
     process, b = _process(asked), _number(asked.get("b"))
     horizon = require_integer("horizon", asked.get("horizon"), 0, MAX_HORIZON)
-    if stored is None and (evident := evident_finding(process, b, horizon)):
-        return evident
+    if stored is None:
+        return evident_finding(process, b, horizon)
     certificate = Certificate.from_dict(stored)
     try:
         chain = RoundedChain(process, certificate.grid, horizon)

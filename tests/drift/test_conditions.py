@@ -44,7 +44,7 @@ def black_box(jump, start=0.0):
 
 def test_the_optimised_bound_of_the_walk_is_the_known_one():
     result = quick(WALK, a=1, b=40, horizon=1000, steps=20, hitting="auto")
-    assert [finding.verdict for finding in result.findings] == ["proved"] * 5
+    assert [finding.verdict for finding in result.findings] == ["proved"] * 6
     assert result["hitting-bound"].bound == pytest.approx(1.2192e-9, rel=0.01)
     assert result["hitting-bound"].estimate == pytest.approx(3.963657888e-13, rel=1e-6)
     assert result.constants.eta == pytest.approx(0.8225, abs=0.003)

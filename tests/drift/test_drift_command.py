@@ -15,7 +15,7 @@ def test_json(cli):
     assert done.returncode == 0
     data = json.loads(done.stdout)
     findings = {finding["id"]: finding for finding in data["findings"]}
-    assert list(findings) == ["C0", "C1", "C2", "mgf-bound", "hitting-bound"]
+    assert list(findings) == ["C0", "C1", "C2", "mgf-bound", "hitting-bound", "best-bound"]
     assert data["constants"].items() >= {"a": 1, "b": 10, "eta": 0.5, "rho": 0.95, "D": 1}.items()
     assert findings["C1"]["bound"] == 0.95
     assert findings["hitting-bound"]["estimate"] == pytest.approx(0.008728345575, rel=1e-8)

@@ -96,7 +96,7 @@ def test_a_horizon_of_one_has_only_the_step_at_zero(method):
 
 def test_constants_are_chosen_for_the_one_step():
     result = check("max(y + x + 5*k, 0)", noise=DOWN, b=10, **{**QUICK, "horizon": 1})
-    assert [finding.verdict for finding in result.findings] == ["proved"] * 5
+    assert [finding.verdict for finding in result.findings] == ["proved"] * 6
     assert result["C1"].statement.endswith("for all k up to 0")
 
 

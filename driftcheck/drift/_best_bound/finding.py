@@ -110,17 +110,15 @@ def proved_finding(
     return conclude(draft, [ExactCheck(fault is None)], [kushner.NAME])
 
 
-def evident_finding(process: FormulaProcess, b: Any, horizon: int) -> Finding | None:
-    """The bound 1 or 0, where the start or the range of Y settles it."""
-    (least, most), (lowest, highest) = limits(b), limits(process.initial)
-    ceiling = process.bounds[1]
-    if highest >= least:
-        bound, reason = 1, "The start is not below b." if lowest >= most else "The start is at b."
+def evident_finding(process: FormulaProcess, b: Any, horizon: int) -> Finding:
+    """The bound 0 if the horizon or the range of Y rules b out, and otherwise the bound 1."""
+    least, ceiling = limits(b)[0], process.bounds[1]
+    bound, potential, reason = 1, "V = L = 1", "No potential was found that gives less."
+    if limits(process.initial)[1] >= least:
+        reason = "The start is not below b."
     elif not horizon or (ceiling.is_finite and limits(ceiling)[1] < least):
-        bound, reason = 0, "No state that Y can reach by step K is as high as b."
-    else:
-        return None
-    potential = "V = 1" if bound else "V = L = 1 for y >= b, and 0 below"
+        bound, potential = 0, "V = L = 1 for y >= b, and 0 below"
+        reason = "No state that Y can reach by step K is as high as b."
     draft = replace(_DRAFT, method="exact comparison", reason=reason, potential=potential)
     draft = _with_bound(draft, arb(bound), question=_question(process, b, horizon))
     return conclude(draft, [ExactCheck(True)], [kushner.NAME])
@@ -138,13 +136,16 @@ def _by_kushner(
 
 
 def _by_proof(process: FormulaProcess, b: Any, horizon: int, guess: float) -> BestBound:
-    if evident := evident_finding(process, b, horizon):
+    evident = evident_finding(process, b, horizon)
+    if not evident.vacuous or limits(process.initial)[1] >= limits(b)[0]:
         return BestBound(evident)
     try:
         certificate, chain = synthesise(process, limits(b)[0], horizon, guess)
     except CannotRound as error:
         return _none(str(error))
     finding = proved_finding(certificate, chain, process, b, horizon)
+    if finding.vacuous:
+        return BestBound(evident)
     proposal, top = Proposal(certificate.potential, certificate.level), float(chain.grid.top)
     return _with_curves(finding, proposal, certificate.c, float(process.initial), top, horizon)
 
