@@ -23,13 +23,33 @@ def command(
             help="An example, process.toml, model.py:name, or runs.csv (- for standard input).",
         ),
     ] = None,
-    step: Annotated[str | None, _text("FORMULA", "Y_{k+1}, from y, k and the noises.")] = None,
+    step: Annotated[
+        list[str] | None,
+        _text("FORMULA", 'Y_{k+1}, from y, k and the noises; or "q = ..." for each variable.'),
+    ] = None,
     noise: Annotated[
         list[str] | None, _text("LAW", 'Such as "x ~ normal(0, 1)". Give one for each noise.')
     ] = None,
-    start: Annotated[str | None, _text("STATE", "The state at k = 0. For a formula, 0.")] = None,
+    start: Annotated[
+        list[str] | None,
+        _text("STATE", 'The state at k = 0; or "q = 5" or "q ~ law" for each. Default: 0.'),
+    ] = None,
+    target: Annotated[str | None, _text("CONDITION", "T is the first k at which it holds.")] = None,
+    claim: Annotated[
+        list[str] | None, _text("CLAIM", 'Such as "E[T] <= n^2" or "P[T > 2*n] <= 1/2".')
+    ] = None,
+    define: Annotated[list[str] | None, _text("NAME=VALUE", "A parameter's value.")] = None,
+    integer: Annotated[list[str] | None, _text("NAME", "A parameter that is an integer.")] = None,
+    assume: Annotated[list[str] | None, _text("CONDITION", "What the parameters meet.")] = None,
+    theorem: Annotated[
+        str | None,
+        _text(
+            "NAME", "additive, multiplicative, variable, foster, hajek or kushner. Default: all."
+        ),
+    ] = None,
+    potential: Annotated[str | None, _text("FORMULA", "V. Default: searched for.")] = None,
     b: Annotated[str | None, _text("B", "The level: tau_b is the first j with Y_j >= b.")] = None,
-    horizon: Annotated[str | None, _text("K", "Ask for P(tau_b <= K).")] = None,
+    horizon: Annotated[str | None, _text("K", "Ask for P(tau_b <= K), or P(T <= K).")] = None,
     a: Annotated[str | None, _text("A", "Where (C1) begins. Default: chosen.")] = None,
     eta: Annotated[str | None, _text("H", "The MGF's argument. Default: chosen.")] = None,
     rho: Annotated[str | None, _text("R", "The limit in (C1). Default: chosen.")] = None,
@@ -67,13 +87,16 @@ def command(
     as_json: Json = False,
     out: Out = None,
 ) -> None:
-    """Check Hajek's drift conditions for any process.
+    """Check drift conditions for any process, and the hitting times that they bound.
 
-    Decides (C0), (C1) and (C2), chooses the constants that are left out to make the bound
-    smallest, and sets the bound on P(tau_b <= K) beside the true probability.
+    With --target, bounds the time T to reach it by the drift theorems, and decides each --claim
+    for all allowed parameters. With --b, decides Hajek's conditions (C0), (C1) and (C2), and sets
+    the bound on P(tau_b <= K) beside the true probability.
 
     \b
     Examples:
+      driftcheck drift --step "y - x" --noise "x ~ bernoulli(y/n)" --start n --target "y <= 0" \\
+                       --integer n --assume "n >= 1" --claim "E[T] <= n*(1 + log(n))"
       driftcheck drift reflected-walk --out report
       driftcheck drift --step "max(y + x, 0)" --noise "x ~ normal(-0.5, 1)" \\
                        --start 0 --b 30 --horizon 1000
@@ -85,41 +108,48 @@ def command(
         from driftcheck.drift._processes.loading import examples
 
         for name, title in examples().items():
-            echo(f"{name:<16}{title}")
+            echo(f"{name:<19}{title}")
         return
-    if (source is None) == (step is None):
+    if (source is None) == (not step):
         raise InputError(
             "give one process: --step with a formula, a file, or an example (--list names them)"
         )
-    if noise and step is None:
+    if noise and not step:
         raise InputError("--noise goes with --step; a file holds its own noises")
 
+    if target is not None and b is not None:
+        raise InputError('give --target or --b, not both: --b B stands for --target "y >= B"')
+    options: dict[str, Any] = {
+        "step": _one(step), "noise": noise or (), "start": _one(start), "target": target,
+        "claim": claim or (), "define": define or (), "integer": integer or (),
+        "assume": assume or (), "theorem": theorem, "potential": potential, "horizon": horizon,
+        "eta": eta, "rho": rho, "max_jump": max_jump,
+    }  # fmt: skip
+
     def compute() -> Result:
-        from driftcheck.drift import check, formula_process
+        from driftcheck.drift import Effort, ask, check
+        from driftcheck.drift._ask import for_hajek
         from driftcheck.tables import Format
 
         named = {"y": y_column, "run": run_column, "k": k_column}
         numbers: dict = {"probes": probes, "draws": draws, "runs": runs, "steps": steps}
-        return check(
-            source if step is None else formula_process(step, noise or (), start=start or 0),
-            start=start if step is None else None,
-            b=b,
-            horizon=horizon,
-            a=a,
-            eta=eta,
-            rho=rho,
-            D=D,
-            max_jump=max_jump,
-            method=method,
-            hitting=hitting,
-            level=level,
-            **numbers,
-            layout=layout,
-            columns={role: name for role, name in named.items() if name is not None},
-            format=Format(
+        shared: dict[str, Any] = {
+            "effort": Effort(method=method, level=level, seed=seed, **numbers),
+            "layout": layout,
+            "columns": {role: name for role, name in named.items() if name is not None},
+            "format": Format(
                 separator=separator, decimal=decimal, encoding=encoding, header_line=header_line
             ),
-            seed=seed,
-        )
+        }
+        if (plain := for_hajek(source, {**options, "a": a, "b": b, "D": D})) is not None:
+            return check(**plain, hitting=hitting, **shared)
+        for name, is_given in (("a", a), ("D", D), ("hitting", hitting != "auto")):
+            if is_given:
+                raise InputError(f"--{name} is for Hajek's conditions: it goes with --b alone")
+        return ask(source, **options | ({} if b is None else {"target": f"y >= {b}"}), **shared)
 
     run(compute, as_json=as_json, out=out)
+
+
+def _one(texts: list[str] | None) -> str | list[str] | None:
+    return texts[0] if texts and len(texts) == 1 else texts or None

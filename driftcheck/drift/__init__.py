@@ -11,6 +11,7 @@ the constants that are left out, and sets the bound beside the true probability 
 It also searches for a potential that gives a sharper bound, which `recheck` proves again.
 """
 
+from driftcheck.drift._ask import ask
 from driftcheck.drift._check import check
 from driftcheck.drift._hitting import Hitting, hitting
 from driftcheck.drift._model import Effort
@@ -19,6 +20,7 @@ from driftcheck.drift._model.process import Process
 from driftcheck.drift._processes.formula.process import formula_process
 from driftcheck.drift._processes.python.process import python_process
 from driftcheck.drift._recheck import recheck
+from driftcheck.drift._questions.result import QuestionResult
 from driftcheck.drift._result import DriftResult
 from driftcheck.drift._theorems.hajek import HITTING_BOUND as HAJEK_BOUND
 from driftcheck.drift._theorems.kushner import kushner_bound
@@ -30,6 +32,8 @@ __all__ = [
     "Hitting",
     "Process",
     "SlopeTable",
+    "QuestionResult",
+    "ask",
     "check",
     "formula_process",
     "hitting",

@@ -51,4 +51,5 @@ def save(result: Result, folder: str | PathLike[str]) -> Path:
 
 
 def _document(result: Result) -> Document:
-    return import_module(f"driftcheck.report.pages.{result.command}").build(result)
+    page = getattr(result, "page", result.command)
+    return import_module(f"driftcheck.report.pages.{page}").build(result)

@@ -35,11 +35,12 @@ def test_a_version_1_file_keeps_opening():
 
 
 def test_the_examples_load_by_name():
-    assert set(examples()) == {
+    levels = {
         "reflected-walk", "mm1-queue", "cusum", "ar1", "bit-flip", "sgd", "positive-drift",
         "heavy-tail",
     }  # fmt: skip
-    for name in examples():
+    assert levels <= set(examples())
+    for name in levels:
         loaded = load(name)
         assert after_one_step(loaded.process) < float(loaded.settings["b"])
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import os
+import re
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import redirect_stdout
@@ -17,19 +18,33 @@ from driftcheck.drift._model.process import Process
 from driftcheck.drift._processes.formula.process import formula_process
 from driftcheck.drift._processes.python.process import python_process
 from driftcheck.drift._processes.python.user_code import explain, required_parameters
+from driftcheck.drift._processes.system.reading import (
+    is_plain,
+    located,
+    read_system,
+    several,
+    several_noises,
+)
+from driftcheck.drift._processes.system.system import as_text, is_fixed
 from driftcheck.errors import InputError, require_choice, require_integer, suggestion
 from driftcheck.findings import Verdict
-from driftcheck.formula import parse
+from driftcheck.formula import Formula, parse
 
 VERSION = 1
+_NUMBERED = re.compile(r"claim-\d+|[a-z-]+/[a-zA-Z0-9-]+")  # later claims, and conditions
 MAX_HORIZON = 10**18
 MAX_PYTHON_BYTES = 10_000_000
 _CONSTANTS = ("a", "b", "eta", "rho", "D", "max_jump")
+QUESTION_KEYS = ("target", "claim", "theorem", "potential")
 _KEYS = (
     "version", "title", "description", "step", "noise", "model", "start", "horizon", "expect",
-    *_CONSTANTS,
+    "define", "integer", "assume", "known", *QUESTION_KEYS, *_CONSTANTS,
 )  # fmt: skip
-_FINDINGS = ("C0", "C1", "C2", "mgf-bound", "hitting-bound")
+_KNOWN_KEYS = ("source", "at", "mean", "probability", "formula")
+_FINDINGS = (
+    "C0", "C1", "C2", "mgf-bound", "hitting-bound", "best-bound", "mean-upper", "mean-lower",
+    "tail-bound", "rate-bound", "claim",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +66,27 @@ class Loaded:
     expect: Mapping[str, Verdict] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class ProcessFile:
+    """A TOML file's keys, in their own spelling."""
+
+    path: Path
+    data: Mapping[str, Any]
+
+    def with_options(self, **options: Any) -> dict[str, Any]:
+        """Options replace the file's keys, but definitions and assumptions add to them."""
+        data = dict(self.data)
+        for key, value in options.items():
+            if key in ("integer", "assume"):
+                data[key] = [*several(data.get(key)), *several(value)]
+            elif key == "define":
+                texts = [*several(data.get(key)), *several(value)]
+                data[key] = list({text.partition("=")[0].strip(): text for text in texts}.values())
+            elif value is not None and value != () and value != []:
+                data[key] = value
+        return data
+
+
 def examples() -> dict[str, str]:
     """The names of the shipped examples, with their titles."""
     return {name: read_toml(path)["title"] for name, path in _example_files().items()}
@@ -68,9 +104,17 @@ def is_process_source(source: str | os.PathLike[str]) -> bool:
 
 def load(source: str | os.PathLike[str], *, start: Any = None) -> Loaded:
     """Read `process.toml`, `model.py:name` or an example. `start` replaces the file's own."""
-    path, name = _split(os.fspath(source))
+    if (file := read_process_file(source)) is None:
+        return _load_python(*_split(os.fspath(source)), start)
+    with located(str(file.path)):
+        return _from_toml(file.data, file.path, start)
+
+
+def read_process_file(source: str | os.PathLike[str]) -> ProcessFile | None:
+    """The keys of a TOML file or an example; None for a Python file."""
+    path, _ = _split(os.fspath(source))
     if path.suffix.lower() == ".py":
-        return _load_python(path, name, start)
+        return None
     if not path.suffix and not os.path.isfile(path):
         known = _example_files()
         wanted = os.fspath(source).lower().replace("_", "-")
@@ -80,10 +124,8 @@ def load(source: str | os.PathLike[str], *, start: Any = None) -> Loaded:
             )
         path = known[wanted]
     data = read_toml(path, parse_float=lambda text: text.replace("_", ""))
-    try:
-        return _from_toml(data, path, start)
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from error.__cause__
+    with located(str(path)):
+        return ProcessFile(path, _checked(data))
 
 
 def as_process(model: Any, *, start: Any = None) -> Process:
@@ -137,36 +179,82 @@ def _split(source: str) -> tuple[Path, str | None]:
     return (Path(path), name or None) if path.lower().endswith(".py") else (Path(source), None)
 
 
-def _from_toml(written: dict[str, Any], path: Path, start: Any) -> Loaded:
+def _checked(written: dict[str, Any]) -> dict[str, Any]:
     version = next((value for key, value in written.items() if key.lower() == "version"), VERSION)
     if str(version) not in (str(VERSION), f"{VERSION}.0"):
         raise InputError(f"it has version {version}; this driftcheck reads version {VERSION}")
     data = _with_known_keys(written)
     if ("step" in data) == ("model" in data):
         raise InputError("give either step (a formula) or model (such as 'model.py:process')")
-    for key in ("title", "description", "model"):
+    for key in ("title", "description", "model", "target", "theorem", "potential"):
         if not isinstance(data.get(key, ""), str):
             raise InputError(f"{key} must be text")
-    start = data.get("start") if start is None else start
+    known = data.get("known", {})
+    if not isinstance(known, Mapping):
+        raise InputError("known must be a table, with source and mean or probability")
+    data["known"] = {require_choice("key in known", k, _KNOWN_KEYS): v for k, v in known.items()}
+    return data | {"expect": _expectations(data.get("expect", {}))}
+
+
+def load_model(data: Mapping[str, Any], path: Path, start: Any) -> Loaded:
+    """The Python file that the TOML file at `path` names."""
+    file, name = _split(data["model"])
+    if file.suffix.lower() != ".py" or "noise" in data:
+        raise InputError("model must name a Python file, which draws its own noise")
+    return _load_python(path.parent / file, name, start)
+
+
+def in_numbers(data: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Step, noise, start and constants with the definitions put in, if that leaves one variable y.
+
+    That is what Hajek's conditions for a level b are checked on.
+    """
+    texts = [*several(data.get("step")), *several(data.get("start"))]
+    if not any(data.get(key) for key in ("define", "integer", "assume")) and is_plain(texts):
+        return dict(data)
+    parameters = {key: data.get(key) for key in ("define", "integer", "assume")}
+    system, names = read_system(data["step"], data.get("noise"), data.get("start"), **parameters)
+    if set(system.variables) - {"k"} != {"y"} or system.unvalued or not is_fixed(system.starts[0]):
+        return None
+    if "k" in system.variables and not system.counts_steps:
+        return None
+    constants = {
+        key: names.read(parse(str(data[key])))
+        for key in (*_CONSTANTS, "horizon")
+        if data.get(key) is not None
+    }
+    if any(each.names for each in constants.values()):
+        return None
+    return {
+        **data,
+        **{key: Formula.of(each.tree).text for key, each in constants.items() if key != "horizon"},
+        **{key: str(each.expr) for key, each in constants.items() if key == "horizon"},
+        "step": Formula.of(system.steps["y"].tree).text,
+        "noise": [as_text(noise) for noise in system.noises],
+        "start": Formula.of(system.starts[0].law.formulas[0].tree).text,
+    }
+
+
+def _from_toml(data: Mapping[str, Any], path: Path, start: Any) -> Loaded:
+    data = {**data, "start": data.get("start") if start is None else start}
+    numbers = data if "model" in data else in_numbers(data)
+    if numbers is None or any(key in data for key in QUESTION_KEYS):
+        raise InputError("it asks about a target, parameters or several variables: use drift.ask")
+    data, start = numbers, numbers["start"]
     title, settings = data.get("title") or path.stem, _settings(data.get)
     if "model" in data:
-        file, name = _split(data["model"])
-        if file.suffix.lower() != ".py" or "noise" in data:
-            raise InputError("model must name a Python file, which draws its own noise")
-        loaded = _load_python(path.parent / file, name, start)
+        loaded = load_model(data, path, start)
         process, settings = loaded.process, {**loaded.settings, **settings}
         process.name = title
     else:
-        noise = data.get("noise", [])
-        if isinstance(noise, dict):
-            noise = [f"{name} ~ {law}" for name, law in noise.items()]
+        noise = several_noises(data.get("noise"))
         process = formula_process(data["step"], noise, start=start or 0, name=data.get("title"))
     return Loaded(
         process=process,
         title=title,
         description=data.get("description", "").strip(),
         settings=settings,
-        expect=_expectations(data.get("expect", {})),
+        expect=data["expect"],
     )
 
 
@@ -200,7 +288,9 @@ def _expectations(table: Any) -> dict[str, Verdict]:
     if not isinstance(table, Mapping):
         raise InputError('expect must be a table, such as expect = { C1 = "refuted" }')
     return {
-        require_choice("finding", finding, _FINDINGS): Verdict(
+        finding
+        if _NUMBERED.fullmatch(finding)
+        else require_choice("finding", finding, _FINDINGS): Verdict(
             require_choice("verdict", verdict, [each.value for each in Verdict])
         )
         for finding, verdict in table.items()

@@ -1,0 +1,1 @@
+"""A process with several variables, symbolic parameters, a random start and a target."""

@@ -1,0 +1,1 @@
+"""Questions about the time T to a target: bounds from the drift theorems, and users' claims."""
