@@ -19,8 +19,8 @@ from driftcheck.drift._model.potential import SlopeTable
 from driftcheck.drift._model.process import Process
 from driftcheck.drift._processes.formula.process import formula_process
 from driftcheck.drift._processes.python.process import python_process
-from driftcheck.drift._recheck import recheck
 from driftcheck.drift._questions.result import QuestionResult
+from driftcheck.drift._recheck import recheck
 from driftcheck.drift._result import DriftResult
 from driftcheck.drift._theorems.hajek import HITTING_BOUND as HAJEK_BOUND
 from driftcheck.drift._theorems.kushner import kushner_bound
@@ -31,8 +31,8 @@ __all__ = [
     "Effort",
     "Hitting",
     "Process",
-    "SlopeTable",
     "QuestionResult",
+    "SlopeTable",
     "ask",
     "check",
     "formula_process",

@@ -139,9 +139,8 @@ def _ways(part: Comparison, bound: Bound, step: Expr, given: Facts) -> Iterator[
     if part.quantity in (MEAN, MOMENT):
         if bound.quantity == part.quantity and same_side:
             sides = (each.xreplace({TIME: step}) for each in (bound.formula, part.bound))
-            yield (
-                sp.true if bound.formula == sp.oo else sp.Rel(*sides, part.relation, evaluate=False)
-            )
+            is_infinite = bound.formula == sp.oo and not part.is_upper
+            yield sp.true if is_infinite else sp.Rel(*sides, part.relation, evaluate=False)
         return
     if bound.quantity != (part.quantity if same_side else _OTHER[part.quantity]):
         return

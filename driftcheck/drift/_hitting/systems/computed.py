@@ -22,7 +22,8 @@ class Value(NamedTuple):
 
     @property
     def complement(self) -> Value:
-        return Value(1 - self.estimate, max(1 - self.high, 0.0), 1 - self.low)
+        low, high = 1 - self.high - math.ulp(1), 1 - self.low + math.ulp(1)
+        return Value(1 - self.estimate, max(low, 0.0), min(high, 1.0))
 
 
 @dataclass(frozen=True, kw_only=True)

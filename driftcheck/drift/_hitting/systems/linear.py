@@ -11,8 +11,9 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from driftcheck._progress import announce
-from driftcheck.drift._hitting.chain import Chain, solve
+from driftcheck.drift._hitting.chain import Chain
 from driftcheck.drift._hitting.gth import Envelope, Wide
+from driftcheck.drift._hitting.probability import probability
 from driftcheck.drift._hitting.result import Unsettled
 from driftcheck.drift._hitting.systems.computed import Computed, Value
 from driftcheck.drift._hitting.systems.exploration import MAX_STATES, Explorer, Matrix
@@ -110,7 +111,7 @@ def _mean(matrix: Matrix, stepper: Stepper, before: float, remaining: Remaining 
     if remaining is not None and np.isfinite(rest := remaining(matrix.edge)).all():
         more = solver.solve(1 + matrix.to_edge @ rest)
         high = float(matrix.start @ np.concatenate([more[0], rest])) * (1 + more[1])
-    if high <= mean.high * (1 + _TOLERANCE) + 2 * error * high:
+    if high <= mean.high * (1 + _TOLERANCE + 2 * error):
         return replace(found, mean=mean._replace(high=high))
     if abs(mean.low - before) <= _TOLERANCE * mean.low:
         assumed = (f"states beyond the {size:,} nearest to the start add nothing to the mean",)
@@ -207,8 +208,8 @@ def _over_a_long_horizon(found: Computed, matrix: Matrix, horizon: int) -> Compu
         complete=True,
     )
     try:
-        fates = ("lost", "hit") if edge.any() else ("lost",)
-        answers = [solve(chain.under_as(fate), horizon + 1, _TOLERANCE) for fate in fates]
+        fates = (0, 1) if edge.any() else (0,)  # a run at the edge never hits, or hits at once
+        answers = [probability(chain.falls_hit(fate), horizon + 1, _TOLERANCE) for fate in fates]
     except Unsettled as obstacle:
         return replace(found, reason=str(obstacle))
     low, high = math.exp(answers[0].probability.low), math.exp(answers[-1].probability.high)

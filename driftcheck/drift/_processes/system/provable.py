@@ -66,15 +66,17 @@ class Symbolic:
         return tuple(dict.fromkeys(open_points))
 
     def cases(self, goal: Goal, condition: Condition) -> Iterator[Case]:
-        whole = self.given.integers | condition.integers
+        # A condition on the constants has names of its own, which a noise may also have.
+        drawn = {n.symbol for n in self.system.noises if condition.sense.startswith("start")}
+        whole = (self.given.integers - drawn) | condition.integers
         sides = sp.Tuple(condition.integrand, condition.bound, condition.region)
         if condition.sense.startswith("start"):
             drawing = condition.sense == "start" and sides.has(*goal.variables)
             parts = outcomes(self.system.starts * drawing, self.given)
         elif condition.sense == "surely" and sides.has(*map(primed, goal.variables)):
             parts = [
-                ({**drawn, **self._after(drawn)}, known)
-                for drawn, known in outcomes(self.system.noises, self.facts)
+                ({**values, **self._after(values)}, known)
+                for values, known in outcomes(self.system.noises, self.facts)
             ]
         else:
             parts = [({}, self.facts)]
@@ -84,7 +86,9 @@ class Symbolic:
                 # The prover is slow to see that the floor of an integer is itself.
                 inside = {each: each.args[0].xreplace(values) for each in sides.atoms(sp.floor)}
                 plain = {
-                    each: value for each, value in inside.items() if known.denominator(value) == 1
+                    each: value
+                    for each, value in inside.items()
+                    if not value.has(*drawn) and known.denominator(value) == 1
                 }
                 yield Case({**values, **plain}, known.known, whole)
 
