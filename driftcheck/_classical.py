@@ -33,3 +33,21 @@ THEOREMS = {
     "jensen": "Jensen's inequality",
     "markov": "Markov's inequality",
 }
+
+# Where those with an author were published. Reports list the ones that they cite.
+PAPERS = {
+    "additive": "He and Yao (2001). Drift analysis and average time complexity of evolutionary "
+    "algorithms.",
+    "foster": "Foster (1953). On the stochastic matrices associated with certain queuing "
+    "processes.",
+    "hajek": "Hajek (1982). Hitting-time and occupation-time bounds implied by drift analysis "
+    "with applications, section 2.",
+    "hoeffding": "Hoeffding (1963). Probability inequalities for sums of bounded random variables.",
+    "interpolation": "Taylor, Hendrickx and Glineur (2017). Smooth strongly convex interpolation "
+    "and exact worst-case performance of first-order methods.",
+    "kushner": "Kushner (1967). Stochastic Stability and Control, chapter III.",
+    "multiplicative": "Doerr, Johannsen and Winzen (2012). Multiplicative drift analysis.",
+    "stirling": "Robbins (1955). A remark on Stirling's formula.",
+    "variable": "Johannsen (2010). Random combinatorial structures and randomized search "
+    "heuristics.",
+}

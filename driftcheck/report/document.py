@@ -27,7 +27,8 @@ class Measured(float):
     """A number in a user's units: shown to six digits, and with no more of them near 1."""
 
 
-Cell = str | int | float | Verdict | Math | None
+class Verbatim(str):
+    """A path, a command or a column's name: never searched for formulas."""
 
 
 class Text:
@@ -35,6 +36,33 @@ class Text:
 
     def __init__(self, *parts: str | Math) -> None:
         self.parts = parts
+
+
+Cell = str | int | float | Verdict | Math | Text | None
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A line of the conclusion, such as "Holds: ...". `verdict` gives it its mark and colour."""
+
+    label: str
+    text: str | Text
+    verdict: Verdict | None = None
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Labels, each with its text: the meanings of symbols, or the facts of a setting."""
+
+    rows: Sequence[tuple[str | Math, str | Text]]
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The steps of a proof. Two spaces before a step put it one level deeper."""
+
+    title: str
+    steps: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -69,12 +97,18 @@ class Plot:
 
 @dataclass(frozen=True)
 class Findings:
-    """Findings in full: verdict, statement, reason, witness, numbers, method, assumptions."""
+    """Findings in full: verdict, statement, reason, witness, numbers, method, assumptions.
+
+    `repairs` is by the id of a refuted finding. If `brief`, the note, the witness and the repair
+    come first, and the rest is folded away.
+    """
 
     findings: Sequence[Finding]
+    repairs: Mapping[str, Finding] = field(default_factory=dict)
+    brief: bool = False
 
 
-Block = Text | Math | Bullets | Table | Plot | Findings
+Block = Text | Math | Bullets | Terms | Outline | Table | Plot | Findings
 Kind = TypeVar("Kind")
 
 
@@ -90,12 +124,19 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
-    """`conclusion` comes first everywhere. `attachments` are further files for `--out`."""
+    """`conclusion` comes first everywhere, and `figure` beside it.
+
+    With `typeset`, pages find and typeset the formulas in every string that is not `Verbatim`.
+    `attachments` are further files for `--out`.
+    """
 
     title: str
-    conclusion: Sequence[str | Text]
+    conclusion: Sequence[str | Text | Math | Answer]
     sections: Sequence[Section]
     attachments: Mapping[str, str | bytes] = field(default_factory=dict)
+    figure: Plot | None = None
+    typeset: bool = False
 
     def blocks(self, kind: type[Kind]) -> list[Kind]:
-        return [b for section in self.sections for b in section.blocks if isinstance(b, kind)]
+        every = [self.figure, *(block for section in self.sections for block in section.blocks)]
+        return [block for block in every if isinstance(block, kind)]

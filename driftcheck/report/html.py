@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from base64 import b64encode
 from collections.abc import Mapping
-from functools import cache
-from html import unescape
-from xml.etree.ElementTree import Element
+from functools import cache, partial
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from latex2mathml.converter import convert_to_element
 from markupsafe import Markup, escape
 
 from driftcheck.findings import Finding, Result, Verdict
-from driftcheck.report import text
-from driftcheck.report.document import Cell, Document, Math, Text
+from driftcheck.report import facts, mathml, prose, text
+from driftcheck.report.document import Cell, Document, Findings, Math, Text
+
+_POWER_OF_TEN = re.compile(r"(≤ )?(-?\d+(?:\.\d+)?)e(-?\d+)")
+_OPENING, _CLOSING = re.compile(r"[(\[]*\Z"), re.compile(r"[.,;:)\]]*")
 
 
 def render(
@@ -23,18 +24,19 @@ def render(
     def picture(name: str) -> str:
         return "data:image/svg+xml;base64," + b64encode(pictures[f"plots/{name}.svg"]).decode()
 
-    page = _environment().get_template("report.html")
+    page = _environment(document.typeset).get_template("report.html")
     return page.render(
         document=document, embedded=embedded, picture=picture, provenance=text.provenance(result)
     )
 
 
 def render_finding(finding: Finding) -> str:
-    return _environment().get_template("card.html").render(finding=finding)
+    (card,) = facts.cards(Findings([finding]))
+    return _environment(True).get_template("card.html").render(card=card)
 
 
 @cache
-def _environment() -> Environment:
+def _environment(typeset: bool) -> Environment:
     environment = Environment(
         loader=PackageLoader("driftcheck.report"),
         autoescape=True,
@@ -43,67 +45,63 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        inline=_inline,
-        wording=text.wording,
+        inline=partial(_inline, typeset=typeset),
+        number=_number,
+        plain=text.plain,
         kind=lambda block: type(block).__name__,
-        facts=text.facts,
+        cards=facts.cards,
+        notation=facts.notation,
+        heading=text.heading,
         caption=text.caption,
         numeric_columns=text.numeric_columns,
     )
     return environment
 
 
-def _inline(content: Cell | Text) -> Markup:
-    if isinstance(content, Text):
-        return Markup().join(map(_inline, content.parts))
-    if isinstance(content, Math):
-        return _typeset(content.latex, content.plain)
-    if isinstance(content, Verdict):
-        return Markup('<span class="verdict {}">{}</span>').format(content, text.plain(content))
-    return escape(text.plain(content))
+def _number(cell: Cell) -> Markup:
+    """In the text's own font, so that a column's digits line up."""
+    shown = text.plain(cell)
+    if power := _POWER_OF_TEN.fullmatch(shown):
+        signed = (each.replace("-", "−") for each in power.groups(""))
+        return Markup("{}{}\u202f×\u202f10<sup>{}</sup>").format(*signed)
+    return escape(shown.replace("-", "−"))
 
 
-def _typeset(latex: str, fallback: str) -> Markup:
-    try:
-        formula = convert_to_element(latex)
-    except Exception:  # the converter's errors share no base class
-        return Markup("<code>{}</code>").format(text.plain(fallback))
-    _tighten(formula)
-    # Chromium never breaks a <math> element, so a long formula is cut before its relations.
-    pieces: list[list[Element]] = [[]]
-    for child in formula[0]:
-        if child.tag == "mo" and unescape(child.text or "") in tuple("=<>≤≥") and pieces[-1]:
-            pieces.append([])
-        pieces[-1].append(child)
-    return Markup('<span class="formula">{}</span>').format(
-        Markup("<wbr>").join(
-            Markup("<math><mrow>{}</mrow></math>").format(Markup().join(map(_markup, piece)))
-            for piece in pieces
-        )
-    )
+def _inline(content: Cell, typeset: bool) -> Markup:
+    parts: list[Cell] = [*(prose.parts(content) if typeset else _parts(content)), ""]
+    shown: list[Markup] = []
+    before = ""
+    for place, part in enumerate(parts):
+        if isinstance(part, Verdict):
+            shown.append(Markup('<span class="verdict {}">{}</span>').format(part, text.plain(part)))
+        elif isinstance(part, Math):
+            after, parts[place + 1] = _take(_CLOSING, parts[place + 1])
+            shown.append(_formula(part, before, after))
+            before = ""
+        else:
+            if place + 1 < len(parts) and isinstance(parts[place + 1], Math):
+                before, part = _take(_OPENING, part)
+            shown.append(escape(text.plain(part)))
+    return Markup().join(shown)
 
 
-def _tighten(formula: Element) -> None:
-    """Space as TeX does. Chromium pads function names, slashes and brackets that may stretch."""
-    for row in formula.iter():
-        operators = row.findall("mo")
-        flat = operators and row.find(".//mfrac") is None
-        for operator in operators:
-            symbol = unescape(operator.text or "")
-            if symbol.isalpha() and len(symbol) > 1:
-                operator.tag = "mi"
-            elif symbol == "/":
-                operator.attrib.update(lspace="0", rspace="0")
-            elif flat and operator.get("fence"):
-                operator.set("stretchy", "false")
+def _parts(content: Cell) -> tuple[Cell, ...]:
+    return content.parts if isinstance(content, Text) else (content,)
 
 
-def _markup(element: Element) -> Markup:
-    """The converter's own serialiser leaves text unescaped."""
-    attributes = Markup().join(
-        Markup(' {}="{}"').format(name, value)
-        for name, value in element.items()
-        if name not in ("href", "style")
-    )
-    inside = escape(unescape(element.text or "")) + Markup().join(map(_markup, element))
-    return Markup("<{0}{1}>{2}</{0}>").format(element.tag, attributes, inside)
+def _take(marks: re.Pattern[str], part: Cell) -> tuple[str, Cell]:
+    """The punctuation that must stay in a line with a formula, and the rest of the text."""
+    found = marks.search(part) if type(part) is str else None
+    return (found[0], marks.sub("", found.string, count=1)) if found else ("", part)
+
+
+def _formula(formula: Math, before: str, after: str) -> Markup:
+    pieces = list(mathml.pieces(formula.latex))
+    if not pieces:
+        return Markup("{}<code>{}</code>{}").format(before, text.plain(formula), after)
+    together = Markup('<span class="whole">{}</span>')
+    if before:
+        pieces[0] = together.format(before + pieces[0])
+    if after:
+        pieces[-1] = together.format(pieces[-1] + after)
+    return Markup("<wbr>").join(pieces)

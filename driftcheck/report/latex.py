@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from driftcheck.findings import Verdict
-from driftcheck.report.document import Cell, Math, Table
+from driftcheck.report.document import Cell, Math, Table, Text
 from driftcheck.report.text import caption, numeric_columns, plain
 
 _ESCAPES = {
@@ -69,6 +69,8 @@ def _row(cells: Iterable[Cell]) -> str:
 def _cell(cell: Cell) -> str:
     if isinstance(cell, Math):
         return f"${cell.latex}$"
+    if isinstance(cell, Text):
+        return "".join(map(_cell, cell.parts))
     text = str(cell) if isinstance(cell, Verdict) else plain(cell)
     if scientific := re.fullmatch(r"(-?[\d.]+)e(-?\d+)", text):
         return rf"${scientific[1]}\times10^{{{scientific[2]}}}$"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from rich import box
 from rich.console import Console, RenderableType
@@ -10,9 +10,21 @@ from rich.padding import Padding
 from rich.table import Table as Grid
 from rich.text import Text as Styled
 
-from driftcheck.findings import Finding, Verdict
-from driftcheck.report.document import Block, Bullets, Cell, Document, Findings, Plot, Table
-from driftcheck.report.text import caption, facts, numeric_columns, plain
+from driftcheck.findings import Verdict
+from driftcheck.report import facts
+from driftcheck.report.document import (
+    Answer,
+    Block,
+    Bullets,
+    Cell,
+    Document,
+    Findings,
+    Outline,
+    Plot,
+    Table,
+    Terms,
+)
+from driftcheck.report.text import caption, heading, numeric_columns, plain
 
 _COLOURS = {
     Verdict.PROVED: "green",
@@ -31,7 +43,7 @@ def show(document: Document) -> None:
         console.width = _PIPED_WIDTH
     console.print(Styled(plain(document.title), style="bold"))
     for paragraph in document.conclusion:
-        console.print(Styled(plain(paragraph)))
+        console.print(_answer(paragraph) if isinstance(paragraph, Answer) else _cell(paragraph))
     for section in document.sections:
         if section.terminal:
             console.print(Styled(f"\n{plain(section.title)}", style="bold"))
@@ -46,17 +58,32 @@ def _pieces(block: Block) -> Iterator[RenderableType]:
         if len(block.rows) > block.shown:
             yield Styled(plain(caption(block)), style="dim")
     elif isinstance(block, Findings):
-        for finding in block.findings:
-            yield from _finding(finding)
+        if shared := facts.notation(block):
+            yield _cell(f"Unless a claim defines them anew: {facts.point(shared, '; ')}.")
+        for card in facts.cards(block):
+            yield from _card(card, block.brief)
     elif isinstance(block, Bullets):
-        grid = Grid.grid(padding=(0, 1))
-        grid.add_column()
-        grid.add_column(overflow="fold")
-        for item in block.items:
-            grid.add_row("-", Styled(plain(item)))
-        yield grid
+        yield _hanging(("-", item) for item in block.items)
+    elif isinstance(block, Terms):
+        yield _hanging(block.rows)
+    elif isinstance(block, Outline):
+        yield from map(_cell, (block.title, *block.steps))
     elif not isinstance(block, Plot):
-        yield Styled(plain(block))
+        yield _cell(block)
+
+
+def _answer(answer: Answer) -> Styled:
+    style = f"bold {_COLOURS[answer.verdict]}" if answer.verdict else "bold"
+    return Styled.assemble((f"{heading(answer)}: ", style), plain(answer.text))
+
+
+def _hanging(rows: Iterable[tuple[Cell, Cell]]) -> Grid:
+    grid = Grid.grid(padding=(0, 1))
+    grid.add_column(overflow="fold")
+    grid.add_column(overflow="fold")
+    for row in rows:
+        grid.add_row(*map(_cell, row))
+    return grid
 
 
 def _cell(cell: Cell) -> Styled:
@@ -72,9 +99,11 @@ def _table(table: Table) -> Grid:
     return grid
 
 
-def _finding(finding: Finding) -> Iterator[RenderableType]:
-    yield Styled.assemble(_cell(finding.verdict), plain(f"  {finding.id}: {finding.statement}"))
-    lines = [finding.reason] if finding.reason else []
-    lines += [f"{label}: {text}" for label, text in facts(finding)]
-    for line in lines:
-        yield Padding(Styled(plain(line)), (0, 0, 0, 4), expand=False)
+def _card(card: facts.Card, brief: bool) -> Iterator[RenderableType]:
+    finding = card.finding
+    identifier = (plain(f"  [{finding.id}]") * (not brief), "dim")
+    yield Styled.assemble(_cell(finding.verdict), plain(f"  {card.name}"), identifier)
+    shown = [fact for fact in card.facts if not brief or fact[0] != "Witness"]
+    lines = [] if brief and "title" in finding.details else [*map(plain, card.lines)]
+    for line in (*lines, *(f"{label}: {plain(text)}" for label, text in shown)):
+        yield Padding(Styled(line), (0, 0, 0, 4), expand=False)

@@ -1,4 +1,4 @@
-"""Numbers, cells and findings as plain text, which every renderer then escapes its own way."""
+"""Numbers and cells as plain text, which every renderer then escapes its own way."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ import re
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 
-from driftcheck.findings import Finding, Result, Verdict
-from driftcheck.report.document import Cell, Math, Measured, Table, Text
+from driftcheck.findings import Result, Verdict
+from driftcheck.report.document import Answer, Cell, Math, Measured, Table, Text
 
 # A verdict is told by its word and its mark; colour only repeats them.
 MARKS = {
@@ -21,7 +21,6 @@ MARKS = {
     Verdict.VIOLATED: "!",
     Verdict.REFUTED: "✗",
 }
-_HOLDING = (Verdict.PROVED, Verdict.CONDITIONAL)
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
@@ -55,7 +54,9 @@ def from_log10(exponent: float, digits: int = 3) -> str:
     return f"1e{whole + 1}" if leading >= 10 else f"{leading:g}e{whole}"
 
 
-def plain(content: Cell | Text) -> str:
+def plain(content: Cell | Answer) -> str:
+    if isinstance(content, Answer):
+        return f"{heading(content)}: {plain(content.text)}"
     if isinstance(content, Text):
         return "".join(map(plain, content.parts))
     if isinstance(content, Verdict):
@@ -71,11 +72,15 @@ def plain(content: Cell | Text) -> str:
     return printable(str(content))
 
 
+def heading(answer: Answer) -> str:
+    return (f"{MARKS[answer.verdict]} " if answer.verdict else "") + printable(answer.label)
+
+
 def numeric_columns(table: Table) -> list[bool]:
     """Which columns are set flush right."""
 
     def is_numeric(cell: Cell) -> bool:
-        text = plain(cell).replace(",", "")
+        text = plain(cell).replace(",", "").removeprefix("≤ ").removesuffix("%")
         return text in ("", "–", "∞") or bool(_DECIMAL.fullmatch(text))
 
     rows = table.rows[: table.shown]
@@ -91,68 +96,6 @@ def caption(table: Table) -> str:
     )
 
 
-def facts(finding: Finding) -> list[tuple[str, str]]:
-    """What a finding says besides its verdict, statement and reason, as (label, text)."""
-    numbers = []
-    if finding.bound is not None:
-        numbers.append(f"bound {number(finding.bound)}{' (vacuous)' if finding.vacuous else ''}")
-    if finding.estimate is not None:
-        numbers.append(f"computed {number(finding.estimate)}")
-    if finding.interval is not None:
-        numbers.append(f"interval [{', '.join(map(number, finding.interval))}]")
-    witness = finding.counterexample or {}
-    surprising = finding.expected not in (None, finding.verdict)
-    details = finding.details
-    # A proof's reason already names its assumptions.
-    given = () if finding.verdict in _HOLDING else details.get("assumptions", ())
-    definitions = details.get("definitions", {})
-    labelled = [
-        ("Note", details.get("note")),
-        ("Expected", f"{finding.expected}, so this is not as recorded" if surprising else ""),
-        ("Witness", ", ".join(f"{name} = {value}" for name, value in witness.items())),
-        ("Given", "; ".join(given)),
-        *declarations(finding),
-        ("Where", "; ".join(f"{name} = {text}" for name, text in definitions.items())),
-        *(("Note", note) for note in details.get("notes", ()) if "claim" in details),
-        *stuck_at(finding),
-        ("Numbers", "; ".join(numbers)),
-        ("Method", finding.method),
-        ("Rests on", ", ".join(finding.depends_on)),
-        *(("Assumes", assumption) for assumption in finding.assumes),
-    ]
-    return [(label, text) for label, text in labelled if text]
-
-
-def declarations(finding: Finding) -> list[tuple[str, str]]:
-    """What the names of a claim stand for."""
-    keys = ("vectors", "functions", "random", "independent") if "claim" in finding.details else ()
-    return [
-        (key.capitalize(), (", " if key == "vectors" else "; ").join(finding.details[key]))
-        for key in keys
-        if key in finding.details
-    ]
-
-
-def stuck_at(finding: Finding) -> list[tuple[str, str]]:
-    """The subgoal at which a proof failed. Its witness says nothing against the claim."""
-    point = finding.details.get("subgoal_witness", {})
-    labelled = [
-        ("The proof stops at", finding.details.get("subgoal", "")),
-        ("That step fails at", ", ".join(f"{name} = {value}" for name, value in point.items())),
-    ]
-    return [(label, text) for label, text in labelled if text]
-
-
-def wording(finding: Finding) -> list[str | Math]:
-    """The statement in words, typeset, or both where a claim file gives both."""
-    if not finding.latex:
-        return [finding.statement]
-    formula = finding.details.get("claim", finding.statement)
-    late = finding.details.get("eventually")
-    formula += f", for all large {late}" if late else ""
-    return [finding.statement] * (formula != finding.statement) + [Math(finding.latex, formula)]
-
-
 def provenance(result: Result) -> str:
     versions = ", ".join(f"{name} {v}" for name, v in result.to_dict()["versions"].items())
     seed = "" if result.seed is None else f", seed {result.seed}"
@@ -165,7 +108,7 @@ def csv_text(cell: Cell) -> str:
         return ""
     if isinstance(cell, Real):
         return "" if cell != cell else str(cell)
-    text = printable(cell.plain if isinstance(cell, Math) else str(cell))
+    text = plain(cell) if isinstance(cell, Math | Text) else printable(str(cell))
     runs = text.lstrip().startswith(("=", "+", "-", "@")) and not _DECIMAL.fullmatch(text)
     return f"'{text}" if runs else text
 

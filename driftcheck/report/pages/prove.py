@@ -19,7 +19,7 @@ from driftcheck.report.document import (
     Table,
     Text,
 )
-from driftcheck.report.text import declarations, stuck_at
+from driftcheck.report.facts import declarations, stuck_at
 
 if TYPE_CHECKING:
     from driftcheck.proof import ProofResult
