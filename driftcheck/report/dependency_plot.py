@@ -73,8 +73,7 @@ def rows_of(findings: Iterable[Finding], replaced: Mapping[str, Verdict]) -> dic
             waiting += reversed(missing)
         else:
             finding = by_id[name := waiting.pop()]
-            numbered = names.NUMBERED.fullmatch(name)
-            title = names.label(name) if numbered else names.name(finding)
+            title = names.short(finding)
             rows.setdefault(name, Row(title, finding.verdict, edges[name], replaced.get(name)))
     return rows
 

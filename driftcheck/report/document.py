@@ -54,7 +54,7 @@ class Answer:
 class Terms:
     """Labels, each with its text: the meanings of symbols, or the facts of a setting."""
 
-    rows: Sequence[tuple[str | Math, str | Text]]
+    rows: Sequence[tuple[Cell, Cell]]
 
 
 @dataclass(frozen=True)
@@ -122,6 +122,11 @@ class Section:
     folded: bool = False
 
 
+def bulleted(title: str, items: Sequence[str]) -> list[Section]:
+    """A section for the terminal too, unless there is nothing to list."""
+    return [Section(title, [Bullets(items)], terminal=True)] if items else []
+
+
 @dataclass(frozen=True)
 class Document:
     """`conclusion` comes first everywhere, and `figure` beside it.
@@ -130,7 +135,7 @@ class Document:
     `attachments` are further files for `--out`.
     """
 
-    title: str
+    title: str | Text
     conclusion: Sequence[str | Text | Math | Answer]
     sections: Sequence[Section]
     attachments: Mapping[str, str | bytes] = field(default_factory=dict)

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from driftcheck.report.plots import COLOURS
+from driftcheck.report import best_bound
+from driftcheck.report.plots import COLOURS, show_as_powers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,30 +93,35 @@ def mgf_bound(result: DriftResult, figure: Figure) -> None:
     axes.plot(k, np.log10(result.constants.moment_bound(k)), "--", color=_BOUND, label="bound")
     axes.plot(k[seen], mean, "-", color=_TRUTH, label="mean of the runs")
     axes.set(xlabel="step k", ylabel="log₁₀ E[exp(η(Yₖ − a)); τ ≥ k]", ylim=axes.get_ylim())
-    axes.plot(k[seen], low, ":", color=_TRUTH, linewidth=1, label="lower confidence limit")
+    axes.plot(k[seen], low, ":", color=_TRUTH, linewidth=1, label="lower confidence bound")
     axes.locator_params(axis="x", nbins=5, integer=True)
     axes.legend()
 
 
-def hitting_probability(result: DriftResult, figure: Figure) -> None:
+def hitting_probability(result: DriftResult, figure: Figure, names: tuple[str, str]) -> None:
+    """`names` are those of Hajek's bound and of Kushner's."""
     constants, truth, axes = result.constants, result.truth, figure.subplots()
+    if constants.complete and constants.a is not None:
+        ends = (constants.a, constants.b)
+        bounds = [constants.log10_bound(result.horizon, level) for level in ends]
+        axes.plot(ends, bounds, "--", color=_BOUND, label=names[0])
+    if result.bound_curve and best_bound.of(result):
+        curve = zip(*result.bound_curve, strict=True)
+        axes.plot(*curve, "-", color=_SECOND, label=names[1])
     points = {level: value for level, value in truth.curve if math.isfinite(value)}
     low, high = truth.log10_interval or (-math.inf, -math.inf)
     if truth.log10_estimate is not None and math.isfinite(truth.log10_estimate):
         points[constants.b] = truth.log10_estimate
         axes.vlines(constants.b, max(low, truth.log10_estimate - 3), high, color=_TRUTH)
     elif math.isfinite(high):
-        axes.plot(constants.b, high, "v", color=_TRUTH, label="upper limit")
+        axes.plot(constants.b, high, "v", color=_TRUTH, label="Computed: at most this")
     if points:
-        axes.plot(
-            *zip(*sorted(points.items()), strict=True), "o-", color=_TRUTH, ms=4, label="true"
-        )
-    if constants.complete and constants.a is not None:
-        ends = (constants.a, constants.b)
-        bounds = [constants.log10_bound(result.horizon, level) for level in ends]
-        axes.plot(ends, bounds, "--", color=_BOUND, label="bound")
-    axes.axhline(0, color=_LEVEL, linestyle=":", linewidth=1, label="probability 1")
-    axes.set(xlabel="level b", ylabel="log₁₀ P(reaching b by step K)")
+        curve = zip(*sorted(points.items()), strict=True)
+        axes.plot(*curve, "o:", color=_TRUTH, ms=4, label="Computed probability")
+    axes.axhline(0, color=_LEVEL, linestyle=":", linewidth=1)
+    axes.set(xlabel="level b", ylabel="probability of reaching b")
+    axes.locator_params(axis="x", nbins=5)
+    show_as_powers(axes.yaxis)
     axes.legend()
 
 

@@ -8,7 +8,7 @@ from driftcheck.findings import Finding, Verdict
 from driftcheck.report.document import Findings, Section
 
 STANDING = (Verdict.PROVED, Verdict.CONDITIONAL)
-UNSORTED = "Refuted, consequence not known"
+UNSORTED = "Refuted"
 HEADINGS = {
     "result": "The result changes",
     "hypothesis": "A hypothesis is missing",
@@ -40,7 +40,7 @@ class Errata:
     def sections(self, *, brief: bool = False) -> list[Section]:
         return [
             Section(
-                f"Errata: {heading[0].lower()}{heading[1:]}",
+                heading if heading == UNSORTED else f"Errata: {heading.lower()}",
                 [Findings(group, repairs=self.repairs, brief=brief)],
                 terminal=True,
             )

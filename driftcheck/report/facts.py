@@ -8,16 +8,17 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from driftcheck._classical import PAPERS, THEOREMS
-from driftcheck.findings import Finding, Verdict
+from driftcheck.findings import Finding
 from driftcheck.report import names
 from driftcheck.report.document import Bullets, Findings, Math, Section, Text
+from driftcheck.report.errata import STANDING
 from driftcheck.report.text import number
 
 Fact = tuple[str, str | Text]
 
-_HOLDING = (Verdict.PROVED, Verdict.CONDITIONAL)
 _LISTED = re.compile(r"from index (-?\d+): (.*)")
 _SAMPLE = re.compile(r"at (.*?): value (.*), gradient (.*)")
+_FROM_STEPS = re.compile(r"The statement of (\S+) follows from .*")
 _INTERPOLANT = "any function of its class with, "
 
 
@@ -47,7 +48,11 @@ def notation(block: Findings) -> dict[str, str]:
     free = {
         name
         for each, defined in zip(block.findings, all_defined, strict=True)
-        for text in (each.details.get("claim", ""), *each.details.get("assumptions", ()), *defined.values())
+        for text in (
+            each.details.get("claim", ""),
+            *each.details.get("assumptions", ()),
+            *defined.values(),
+        )
         for name in re.findall(r"\w+", text)
         if name not in defined
     }
@@ -73,7 +78,7 @@ def _card(
     ]
     rest: list[Fact] = [
         # A proof's reason already names its assumptions.
-        ("Given", "; ".join(details.get("assumptions", ())) * (finding.verdict not in _HOLDING)),
+        ("Given", "; ".join(details.get("assumptions", ())) * (finding.verdict not in STANDING)),
         *declarations(finding),
         ("Where", point(own, "; ")),
         *(("Note", note) for note in details.get("notes", ()) if "claim" in details),
@@ -82,13 +87,23 @@ def _card(
         ("Method", finding.method),
         ("Rests on", _supports(finding.depends_on, titles)),
         ("Cites", "; ".join(cited(finding))),
-        *(("Assumes", assumption) for assumption in finding.assumes),
+        *(("Assumes", assumption) for assumption in unchecked([finding])),
     ]
     note = details.get("note", "")
     if not block.brief:
         return Card(finding, name, stated + reason, _filled([("Note", note), *first, *rest]), ())
     checked = [("Checked", Text(part)) for part in (*stated, *reason)]
     return Card(finding, name, [note] if note else stated, _filled(first), _filled(checked + rest))
+
+
+def unchecked(findings: Iterable[Finding]) -> list[str]:
+    """What the findings assume, once each. The steps of a statement are listed elsewhere."""
+    assumed = dict.fromkeys(text for each in findings for text in each.assumes)
+    matches = {text: _FROM_STEPS.fullmatch(text) for text in assumed}
+    listed = [text for text, match in matches.items() if not match]
+    if joined := [names.label(match[1]) for match in matches.values() if match]:
+        listed.append(f"The steps add up to the statement: {names.together(joined)}.")
+    return listed
 
 
 def _filled(facts: Iterable[Fact]) -> list[Fact]:
@@ -125,7 +140,9 @@ def wording(finding: Finding) -> list[str | Math]:
     words = names.said_in_words(finding) if "claim" in finding.details else ""
     formula = finding.details["claim"] if words else finding.statement
     late = words and finding.details.get("eventually")
-    return [words] * bool(words) + [Math(finding.latex, formula + f", for all large {late}" * bool(late))]
+    return [words] * bool(words) + [
+        Math(finding.latex, formula + f", for all large {late}" * bool(late))
+    ]
 
 
 def declarations(finding: Finding) -> list[tuple[str, str]]:

@@ -73,7 +73,9 @@ def _inline(content: Cell, typeset: bool) -> Markup:
     before = ""
     for place, part in enumerate(parts):
         if isinstance(part, Verdict):
-            shown.append(Markup('<span class="verdict {}">{}</span>').format(part, text.plain(part)))
+            shown.append(
+                Markup('<span class="verdict {}">{}</span>').format(part, text.plain(part))
+            )
         elif isinstance(part, Math):
             after, parts[place + 1] = _take(_CLOSING, parts[place + 1])
             shown.append(_formula(part, before, after))

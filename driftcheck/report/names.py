@@ -10,6 +10,7 @@ from driftcheck.findings import Finding
 NUMBERED = re.compile(
     r"(assumption|claim|corollary|lemma|proposition|remark|theorem)-(\d+(?:\.\d+)*)(?:-([^/]+))?"
 )
+_FEW = 6
 _OWN = {
     "C0": "(C0) The start",
     "C1": "(C1) The drift between a and b",
@@ -20,6 +21,7 @@ _OWN = {
     "mean-upper": "The upper bound on the mean time",
     "mean-lower": "The lower bound on the mean time",
     "tail-bound": "The bound on the tail",
+    "rate-bound": "The bound on the rate",
     "hits": "The count of hits",
     "record": "The saved file",
 }
@@ -30,7 +32,9 @@ def label(identifier: str) -> str:
     head = identifier.split("/")[0]
     if numbered := NUMBERED.fullmatch(head):
         variants = (numbered[3] or "").replace("relu", "ReLU").replace("-repaired", ", repaired")
-        return f"{numbered[1].capitalize()} {numbered[2]}" + f", {_words(variants)}" * bool(variants)
+        return f"{numbered[1].capitalize()} {numbered[2]}" + f", {_words(variants)}" * bool(
+            variants
+        )
     return _OWN.get(head) or _sentence(re.sub("-repaired$", ", repaired", head))
 
 
@@ -43,10 +47,17 @@ def name(finding: Finding) -> str:
     if steps and (steps[-1].isdigit() or steps[-1] == "statement"):
         return f"{label(head)}, {'link' if steps[-1].isdigit() else 'its'} {steps[-1]}"
     if steps:
-        return f"{label(head)}: {title or said_in_words(finding) or _words(' '.join(steps))}"
+        # A wrong step must not read as a false statement.
+        whose = "A step of " * finding.verdict.failed * bool(NUMBERED.fullmatch(head)) + label(head)
+        return f"{whose}: {title or said_in_words(finding) or _words(' '.join(steps))}"
     if NUMBERED.fullmatch(head) or head.endswith("-repaired"):
         return label(head) + f": {title}" * bool(title)
     return title or (_sentence(head) if "claim" in finding.details else label(head))
+
+
+def short(finding: Finding) -> str:
+    """A numbered statement by its number alone."""
+    return label(finding.id) if NUMBERED.fullmatch(finding.id) else name(finding)
 
 
 def said_in_words(finding: Finding) -> str:
@@ -58,6 +69,12 @@ def said_in_words(finding: Finding) -> str:
 
 def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def first_few(labels: Iterable[str]) -> str:
+    every = list(labels)
+    more = len(every) - _FEW
+    return "; ".join(every[:_FEW]) + f"; and {more:,} more" * (more > 0)
 
 
 def together(labels: Iterable[str]) -> str:

@@ -13,6 +13,7 @@ from driftcheck.report.document import Document, Plot
 from driftcheck.report.text import printable
 
 if TYPE_CHECKING:
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -42,6 +43,19 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 def literal(text: str) -> str:
     """Users' text for a label, which matplotlib must not read as a formula."""
     return printable(text).replace("$", r"\$")
+
+
+def show_as_powers(axis: Axis) -> None:
+    """Label an axis that holds logarithms, which may lie beyond the range of floats."""
+    from matplotlib.ticker import MaxNLocator
+
+    def power(log: float, _: int) -> str:
+        if log != round(log):
+            return f"{10**log:.2g}" if abs(log) < 300 else ""
+        return f"10{str(round(log)).translate(_SUPERSCRIPTS)}" if log else "1"
+
+    axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=True))
+    axis.set_major_formatter(power)
 
 
 def render_all(document: Document, formats: Sequence[str]) -> dict[str, bytes]:

@@ -185,7 +185,9 @@ def _operand_end(items: Sequence[_Item], place: int, after_sign: bool) -> int | 
     if item.kind == "group":
         return end if _is_list(item.inside) else None
     if item.kind != "name":
-        return end if item.kind in ("number", "inner") or (after_sign and item.text == "...") else None
+        return (
+            end if item.kind in ("number", "inner") or (after_sign and item.text == "...") else None
+        )
     if following.kind == "group" and not following.gap:
         known = item.is_symbol or item.text in (*_OPERATORS, *_PARSED, "Var")
         readable = all(each.kind != "text" for each in following.inside)
@@ -201,7 +203,9 @@ def _operand_end(items: Sequence[_Item], place: int, after_sign: bool) -> int | 
     # A word is a name only beside a sign that words do not stand beside.
     beside = [*items[place - 1 : place] * after_sign, *[following] * before_sign]
     firm = any(sign.text not in ("-", "/") or after_sign for sign in beside) or (
-        before_sign and items[place + 2].kind != "text" and bool(following.gap or following.text == "/")
+        before_sign
+        and items[place + 2].kind != "text"
+        and bool(following.gap or following.text == "/")
     )
     return end if firm and item.text.lower() not in _SMALL_WORDS else None
 

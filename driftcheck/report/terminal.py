@@ -43,13 +43,21 @@ def show(document: Document) -> None:
         console.width = _PIPED_WIDTH
     console.print(Styled(plain(document.title), style="bold"))
     for paragraph in document.conclusion:
-        console.print(_answer(paragraph) if isinstance(paragraph, Answer) else _cell(paragraph))
+        _print(console, _answer(paragraph) if isinstance(paragraph, Answer) else _cell(paragraph))
     for section in document.sections:
         if section.terminal:
             console.print(Styled(f"\n{plain(section.title)}", style="bold"))
             for block in section.blocks:
                 for piece in _pieces(block):
-                    console.print(piece)
+                    _print(console, piece)
+
+
+def _print(console: Console, piece: RenderableType) -> None:
+    """Without the spaces that rich pads lines with."""
+    for segments in console.render_lines(piece, pad=False):
+        line = Styled.assemble(*((each.text, each.style or "") for each in segments))
+        line.rstrip()
+        console.print(line, soft_wrap=True)
 
 
 def _pieces(block: Block) -> Iterator[RenderableType]:
@@ -63,9 +71,9 @@ def _pieces(block: Block) -> Iterator[RenderableType]:
         for card in facts.cards(block):
             yield from _card(card, block.brief)
     elif isinstance(block, Bullets):
-        yield _hanging(("-", item) for item in block.items)
+        yield _hanging((("-", item) for item in block.items), gap=1)
     elif isinstance(block, Terms):
-        yield _hanging(block.rows)
+        yield _hanging(block.rows, gap=2)
     elif isinstance(block, Outline):
         yield from map(_cell, (block.title, *block.steps))
     elif not isinstance(block, Plot):
@@ -77,8 +85,8 @@ def _answer(answer: Answer) -> Styled:
     return Styled.assemble((f"{heading(answer)}: ", style), plain(answer.text))
 
 
-def _hanging(rows: Iterable[tuple[Cell, Cell]]) -> Grid:
-    grid = Grid.grid(padding=(0, 1))
+def _hanging(rows: Iterable[tuple[Cell, Cell]], gap: int) -> Grid:
+    grid = Grid.grid(padding=(0, gap))
     grid.add_column(overflow="fold")
     grid.add_column(overflow="fold")
     for row in rows:

@@ -54,6 +54,14 @@ def from_log10(exponent: float, digits: int = 3) -> str:
     return f"1e{whole + 1}" if leading >= 10 else f"{leading:g}e{whole}"
 
 
+def upper_bound(log10: float, digits: int = 4) -> str:
+    """10^log10, rounded up, so that what is printed is a bound too."""
+    if not math.isfinite(log10):
+        return from_log10(log10)
+    unit = math.floor(log10) - digits + 1
+    return from_log10(math.log10(math.ceil(10 ** (log10 - unit) - 1e-9)) + unit, digits)
+
+
 def plain(content: Cell | Answer) -> str:
     if isinstance(content, Answer):
         return f"{heading(content)}: {plain(content.text)}"

@@ -8,10 +8,10 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from driftcheck.findings import Finding, Verdict
-from driftcheck.report import best_bound, drift_plots
+from driftcheck.report import best_bound, drift_plots, facts, names, symbols
 from driftcheck.report.document import (
+    Answer,
     Block,
-    Bullets,
     Cell,
     Document,
     Findings,
@@ -19,49 +19,70 @@ from driftcheck.report.document import (
     Plot,
     Section,
     Table,
+    Terms,
     Text,
+    Verbatim,
+    bulleted,
 )
-from driftcheck.report.text import from_log10, number
+from driftcheck.report.text import from_log10, number, upper_bound
 
 if TYPE_CHECKING:
-    from driftcheck.drift import DriftResult
+    from driftcheck.drift import DriftResult, QuestionResult
 
+BACKED = (Verdict.PROVED, Verdict.SUPPORTED)
+LEADING_SIZE = (4.4, 3.7)
 _CONDITIONS = ("C0", "C1", "C2")
 _SYMBOLS = {"a": "a", "b": "b", "eta": r"\eta", "rho": r"\rho", "D": "D"}
+_BOUND_NAMES = ("Hajek's bound", "Best bound")
 
 
 def build(result: DriftResult) -> Document:
     open_points = [
-        f"{finding.id} is {finding.verdict}. {finding.reason}"
+        f"{names.name(finding)}: {finding.verdict}. {finding.reason}"
         for finding in result.findings
-        if finding.verdict not in (Verdict.PROVED, Verdict.SUPPORTED) and finding.method != "none"
+        if finding.verdict not in BACKED and finding.method != "none"
     ]
     sections = [
-        Section("Bound beside empirical", [comparison(result)], terminal=True),
+        *bulleted("What failed or is open", open_points),
+        Section("Bounds beside computed values", [comparison(result)], terminal=True),
         Section("Constants", [_constants(result)], terminal=True),
-        *best_bound.sections(result),
-        *_listed("What failed or is open", open_points),
-        *_listed("What the verdicts assume", _assumptions(result)),
-        *_listed("Notes on the input", list(result.notes)),
-        Section("Plots", plots(result)),
-        Section("Findings in full", [Findings(result.findings)]),
+        *best_bound.sections(result, "The best bound", terminal=True),
+        *bulleted("What the verdicts assume", _assumptions(result)),
+        *bulleted("Notes on the input", result.notes),
+        symbols.section(result.findings, symbols.HAJEK),
         Section("The process", _process(result)),
+        *([Section("Plots", drawn)] if (drawn := plots(result)) else []),
+        Section("Findings in full", [Findings(result.findings)]),
+        *facts.references(result.findings),
         Section("Every state read", [_readings(result)], folded=True),
     ]
-    return Document(f"Drift conditions: {result.name}", _conclusion(result), sections)
+    return Document(
+        Text("Drift conditions: ", name_of(result)),
+        list(_conclusion(result)),
+        sections,
+        figure=leading_plot(result),
+        typeset=True,
+    )
 
 
-def comparison(result: DriftResult, prefix: str = "") -> Table:
+def name_of(result: DriftResult | QuestionResult) -> str:
+    """A name that we made from the step is a formula. Any other is the user's text."""
+    return result.name if "' = " in result.name else Verbatim(result.name)
+
+
+def comparison(
+    result: DriftResult, prefix: str = "", bound_names: tuple[str, str] = _BOUND_NAMES
+) -> Table:
     """Each bound beside the computed value, with their ratio. `prefix` starts the file name."""
-    start, moments, hitting = (result[name] for name in ("C0", "mgf-bound", "hitting-bound"))
+    start, moments, best = result["C0"], result["mgf-bound"], best_bound.of(result)
     step = moments.details.get("k")
     rows = [
-        (start.id, start.verdict, "Y_0", start.bound, start.estimate, None),
+        ("(C0)", start.verdict, "Y_0", start.bound, start.estimate, None),
         *_condition_rows(result["C1"], result.constants.one_minus_rho),
         *_condition_rows(result["C2"], None),
-        _row(moments, "MGF of Y_k - a" + ("" if step is None else f", k = {step:,}")),
-        _hitting_row(hitting),
-        *(_hitting_row(each) for each in result.findings if best_bound.is_shown(each)),
+        _row("MGF bound", moments, "MGF of Y_k - a" + ("" if step is None else f", k = {step:,}")),
+        _hitting_row(bound_names[0], result["hitting-bound"]),
+        *([_hitting_row(bound_names[1], best)] if best else []),
     ]
     return Table(
         f"{prefix}comparison",
@@ -72,15 +93,29 @@ def comparison(result: DriftResult, prefix: str = "") -> Table:
     )
 
 
+def leading_plot(
+    result: DriftResult, prefix: str = "", bound_names: tuple[str, str] = _BOUND_NAMES
+) -> Plot | None:
+    if not result.horizon or not (result.truth.log10_interval or result.constants.complete):
+        return None
+    return Plot(
+        f"{prefix}hitting-probability",
+        f"The probability of reaching each level within {result.horizon:,} steps. Each bound "
+        "keeps its constants from the highest level. Above the dotted line it says nothing.",
+        partial(drift_plots.hitting_probability, result, names=bound_names),
+        size=LEADING_SIZE,
+    )
+
+
 def plots(result: DriftResult, prefix: str = "") -> list[Plot]:
-    """Those of the four plots for which there is something to show."""
+    """Those of the three further plots for which there is something to show."""
     runs, truth = result.trajectories, result.truth
     regions = len({reading.condition for reading in result.readings})
     candidates = [
         (
             regions > 0,
             "conditional-mgf",
-            "The conditional MGF over Y, against rho and D. Bars are confidence limits that hold "
+            "The conditional MGF over Y, against rho and D. Bars are confidence bounds that hold "
             "together.",
             drift_plots.conditional_mgf,
             0.4 + 2.6 * regions,
@@ -89,16 +124,8 @@ def plots(result: DriftResult, prefix: str = "") -> list[Plot]:
             runs.moments is not None and result.constants.complete,
             "mgf-bound",
             f"The MGF bound over k, beside the mean of {runs.runs:,} runs. One high run can make "
-            "a spike; only the lower confidence limit could break the bound.",
+            "a spike; only the lower confidence bound could break the bound.",
             drift_plots.mgf_bound,
-            3.4,
-        ),
-        (
-            result.horizon > 0 and (truth.log10_interval is not None or result.constants.complete),
-            "hitting-probability",
-            f"The probability of reaching each level within {result.horizon:,} steps, and its "
-            "bound with the same a, eta, rho and D. Above the dotted line the bound is vacuous.",
-            drift_plots.hitting_probability,
             3.4,
         ),
         (
@@ -116,9 +143,9 @@ def plots(result: DriftResult, prefix: str = "") -> list[Plot]:
     ]
 
 
-def _row(finding: Finding, quantity: str) -> tuple[Cell, ...]:
+def _row(name: str, finding: Finding, quantity: str) -> tuple[Cell, ...]:
     bound, estimate = finding.bound, finding.estimate
-    return finding.id, finding.verdict, quantity, bound, estimate, _ratio(bound, estimate)
+    return name, finding.verdict, quantity, bound, estimate, _ratio(bound, estimate)
 
 
 def _ratio(bound: float | None, estimate: float | None) -> float | None:
@@ -127,7 +154,7 @@ def _ratio(bound: float | None, estimate: float | None) -> float | None:
 
 def _condition_rows(finding: Finding, gap: float | None) -> Iterator[tuple[Cell, ...]]:
     methods = [name for name in ("quadrature", "simulation", "recorded") if name in finding.details]
-    yield _row(finding, "largest MGF")
+    yield _row(f"({finding.id})", finding, "largest MGF")
     if finding.verdict in (Verdict.PROVED, Verdict.REFUTED):
         return
     if gap is not None and gap < 0.01:  # two numbers so near 1 tell little by their ratio
@@ -149,10 +176,10 @@ def _condition_rows(finding: Finding, gap: float | None) -> Iterator[tuple[Cell,
         )
 
 
-def _hitting_row(finding: Finding) -> tuple[Cell, ...]:
+def _hitting_row(name: str, finding: Finding) -> tuple[Cell, ...]:
     details = finding.details
     log_bound, log_truth = details["log10_bound"], details["log10_estimate"]
-    bound = None if finding.bound is None else from_log10(log_bound, 4)
+    bound = None if finding.bound is None else upper_bound(log_bound)
     truth = ratio = None
     if log_truth is not None:
         truth = from_log10(log_truth, 4)
@@ -160,60 +187,90 @@ def _hitting_row(finding: Finding) -> tuple[Cell, ...]:
     elif details.get("log10_interval"):
         truth = f"≤ {from_log10(details['log10_interval'][1])}"
     quantity = "P(tau_b <= K)" + ", vacuous" * bool(finding.vacuous)
-    return finding.id, finding.verdict, quantity, bound, truth, ratio
+    return name, finding.verdict, quantity, bound, truth, ratio
 
 
-def _conclusion(result: DriftResult) -> list[str | Text]:
+def _conclusion(result: DriftResult) -> Iterator[str | Answer]:
+    """What failed, if anything did; then the bounds, the smallest first; then the probability."""
+    if result.hitting is not None and result.notes and result.mean_hitting_time == 0:
+        yield result.notes[0]  # the start is at or above b
+        return
+    yield (
+        f"How likely is Y to reach b = {number(result.constants.b, 6)} within "
+        f"{result.horizon:,} step{'s' * (result.horizon != 1)}?"
+    )
+    conditions = _conditions(result)
+    if conditions.verdict not in BACKED:
+        yield conditions
+    event = f"P(tau_b <= {result.horizon:,})"
+    if (best := best_bound.of(result)) and not best.vacuous:
+        bound = upper_bound(best.details["log10_bound"])
+        said = f"{event} <= {bound} ({best.verdict}), by Kushner's theorem."
+        yield Answer("Best bound", said, best.verdict)
+    yield _hajek(result, event, is_backed=conditions.verdict in BACKED)
+    yield Answer("Computed", _computed(result))
+    if conditions.verdict in BACKED:
+        yield conditions
+
+
+def _conditions(result: DriftResult) -> Answer:
     by_verdict: dict[Verdict, list[str]] = {}
     for name in _CONDITIONS:
         by_verdict.setdefault(result[name].verdict, []).append(f"({name})")
-    clauses = [
-        f"{_joined(names)} {'are' if len(names) > 1 else 'is'} {verdict}"
-        for verdict, names in by_verdict.items()
-    ]
-    if result.hitting is not None and result.notes and result.mean_hitting_time == 0:
-        return [result.notes[0]]  # the start is at or above b
-    bounds = Text(*_bound_sentence(result), best_bound.sentence(result))
-    return ["; ".join(clauses) + ".", bounds, _truth_sentence(result)]
+    worst_first = sorted(by_verdict, key=lambda v: (not v.failed, v in BACKED, v is Verdict.PROVED))
+    clauses = (
+        f"{names.listed(by_verdict[each])} {'are' if len(by_verdict[each]) > 1 else 'is'} {each}"
+        for each in worst_first
+    )
+    return Answer("Hajek's conditions", "; ".join(clauses) + ".", worst_first[0])
 
 
-def _joined(names: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
-
-
-def _bound_sentence(result: DriftResult) -> tuple[str | Math, ...]:
-    constants, finding, horizon = result.constants, result["hitting-bound"], result.horizon
-    b = number(constants.b, 6)
-    question = Math(rf"P(\tau_b \le \text{{{horizon:,}}})", f"P(tau_b <= {horizon:,})")
+def _hajek(result: DriftResult, event: str, *, is_backed: bool) -> Answer:
+    constants, finding, label = result.constants, result["hitting-bound"], _BOUND_NAMES[0]
     if not constants.complete:
-        return "No constants were found that bound ", question, f" at b = {b}."
-    log_bound = finding.details["log10_bound"]
-    text = f" at b = {b} is {from_log10(log_bound, 4)}"
+        return Answer(label, f"No constants were found that bound {event}.")
+    bound = upper_bound(finding.details["log10_bound"])
+    sound = is_backed and finding.verdict in BACKED and not finding.vacuous
+    if sound:
+        return Answer(label, f"{event} <= {bound} ({finding.verdict}).", finding.verdict)
+    text = f"The formula gives {bound}"
     if finding.vacuous:
         # The bound is linear in K.
         longest = math.ceil(10 ** min(-constants.log10_bound(1), 18)) - 1
         text += ": it is vacuous, " + (
             f"as for every K above {longest:,}" if longest > 0 else "at every K"
         )
-    if any(result[name].verdict not in (Verdict.PROVED, Verdict.SUPPORTED) for name in _CONDITIONS):
+    if finding.verdict.failed:
+        text += f". It is {finding.verdict}"
+    if not is_backed:
         text += ". Without all three conditions the theory does not back it"
-    return "The bound on ", question, text + "."
+    return Answer(label, text + ".", finding.verdict if finding.verdict.failed else None)
 
 
-def _truth_sentence(result: DriftResult) -> str:
-    truth, found = result.truth, result.hitting
+def probability(result: DriftResult, digits: int = 6) -> str:
+    """P(tau_b <= K), with no more digits than are known."""
+    truth = result.truth
     low, high = (from_log10(end) for end in truth.log10_interval or (-math.inf, 0.0))
     if truth.log10_estimate is None:
         known = f"at most {high}" if low == "0" else f"between {low} and {high}"
-        known = "unknown" if (low, high) == ("0", "1") else f"only known to be {known}"
-        text = f"The true probability is {known}, from {truth.method}."
-    elif truth.interval_kind in ("exact", "error estimate") and not _is_wide(truth.log10_interval):
-        text = f"The true probability is {from_log10(truth.log10_estimate, 6)} ({truth.method})."
-    else:
-        text = (
-            f"The true probability is about {from_log10(truth.log10_estimate)} ({truth.method}; "
-            f"{truth.interval_kind} interval {low} to {high})."
+        return "unknown" if (low, high) == ("0", "1") else f"only known to be {known}"
+    if _is_sharp(result):
+        return from_log10(truth.log10_estimate, digits)
+    return f"about {from_log10(truth.log10_estimate, min(digits, 3))}"
+
+
+def _is_sharp(result: DriftResult) -> bool:
+    truth = result.truth
+    return truth.interval_kind in ("exact", "error estimate") and not _is_wide(truth.log10_interval)
+
+
+def _computed(result: DriftResult) -> str:
+    truth, found, how = result.truth, result.hitting, result.truth.method
+    if truth.log10_estimate is not None and truth.log10_interval and not _is_sharp(result):
+        how += "; {} interval {} to {}".format(
+            truth.interval_kind, *map(from_log10, truth.log10_interval)
         )
+    text = f"The probability is {probability(result)} ({how})."
     if found is not None and found.log10_mean_time is not None:
         digits = 6 if found.interval_kind in ("exact", "error estimate") else 3
         text += f" The mean hitting time is {from_log10(found.log10_mean_time, digits)}."
@@ -253,29 +310,21 @@ def _assumptions(result: DriftResult) -> list[str]:
     return list(dict.fromkeys([*own, *later, *result.truth.assumes, *mean]))
 
 
-def _listed(title: str, items: list[str]) -> list[Section]:
-    return [Section(title, [Bullets(items)], terminal=True)] if items else []
-
-
 def _process(result: DriftResult) -> list[Block]:
     inputs = result.inputs
-    facts = [
-        *(
-            f"{label}: {inputs[key]}"
-            for key, label in (("step", "Step"), ("start", "Start"))
-            if key in inputs
-        ),
-        *(f"Noise: {noise}" for noise in inputs.get("noise", ())),
-        f"Source: {inputs['process']}",
-        f"Level of each statistical verdict: {inputs['level']:g}",
+    rows = [
+        *((key.capitalize(), str(inputs[key])) for key in ("step", "start") if key in inputs),
+        *(("Noise", noise) for noise in inputs.get("noise", ())),
+        *([("Source", Verbatim(inputs["process"]))] * ("' = " not in str(inputs["process"]))),
+        ("Level", f"{inputs['level']:g}, for each statistical verdict"),
     ]
-    return [*([Text(result.description)] if result.description else []), Bullets(facts)]
+    return [*([Text(result.description)] if result.description else []), Terms(rows)]
 
 
 def _readings(result: DriftResult) -> Table:
     return Table(
         "states",
-        "The logarithm of the conditional MGF at each state or bin, with its limits.",
+        "The logarithm of the conditional MGF at each state or bin, with its confidence bounds.",
         ("Condition", "Method", "Y", "k", "Log MGF", "Low", "High", "Draws"),
         [
             (r.condition, r.method, r.y, r.k, r.log_mgf, r.log_low, r.log_high, r.draws)

@@ -24,4 +24,4 @@ def build(result: Result) -> Document:
         if findings
     ]
     second = [each.reason or "" for each in result.findings if each.id == "second-solver"]
-    return Document("A saved result, checked again", [conclusion, *second], sections)
+    return Document("A saved result, checked again", [conclusion, *second], sections, typeset=True)

@@ -6,6 +6,7 @@ import json
 from functools import partial
 from typing import TYPE_CHECKING
 
+from driftcheck.report import names
 from driftcheck.report.document import (
     Block,
     Bullets,
@@ -42,6 +43,7 @@ def build(result: Tuning) -> Document:
             Section("Findings in full", [Findings(result.findings)], folded=True),
         ],
         attachments={"certificate.json": certificate},
+        typeset=True,
     )
 
 
@@ -118,7 +120,7 @@ def _verdicts(result: Tuning) -> list[Block]:
         "checks",
         "Each check. Here r = |u| is the error, in units of the current step.",
         ("Check", "Verdict", "Computed", "At most"),
-        [(each.id, each.verdict, each.estimate, each.bound) for each in shown],
+        [(names.name(each), each.verdict, each.estimate, each.bound) for each in shown],
     )
     if not result.gap.runs or shown[-1].id == "simulation":
         return [table]

@@ -6,11 +6,21 @@ import math
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from driftcheck.findings import Verdict
-from driftcheck.report.document import Block, Document, Findings, Math, Plot, Section, Table, Text
-from driftcheck.report.pages import drift, tune
-from driftcheck.report.pages._statements import Statements, derivations
-from driftcheck.report.text import from_log10, number
+from driftcheck.report import best_bound, drift_plots, facts, symbols
+from driftcheck.report.document import (
+    Answer,
+    Block,
+    Document,
+    Findings,
+    Math,
+    Plot,
+    Section,
+    Table,
+    Text,
+)
+from driftcheck.report.pages import _derivation, drift, tune
+from driftcheck.report.pages._statements import Statements
+from driftcheck.report.text import from_log10, number, upper_bound
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,42 +28,53 @@ if TYPE_CHECKING:
     from driftcheck.sgdexp import Verification
 
 _CONDITIONS = ("C0", "C1", "C2")
-_SYMBOLS = {
-    "lam": (r"\lambda", "the decay of the step"),
-    "c_tilde": (r"\tilde{C}", "Assumption 2's constant"),
-    "s": (r"s = \tilde{C}(1 - 2p)/\sqrt{d}", "the mean progress; 1 - p under oblivious noise"),
-    "m": (r"m = \sqrt{\lambda^2 - 1}", ""),
-    "c_star": ("c^*", "as the lemma states it"),
-    "eta": (r"\eta = c^* m", ""),
-    "a": ("a", "where the drift starts"),
-    "b": ("b", "the level not to reach"),
-    "one_minus_rho": (r"1 - \rho", "the margin of (C1)"),
-    "D": ("D", "the bound of (C2)"),
+_CONSTANTS = {
+    "lam": (r"\lambda", "lambda", "each step is shorter than the last by this factor"),
+    "c_tilde": (r"\tilde{C}", "C~", "Assumption 2's constant: E|<u, a>| >= C~ |u|/sqrt(d)"),
+    "s": ("s", "s", "the mean progress, C~ (1 - 2p)/sqrt(d); with 1 - p under oblivious noise"),
+    "m": ("m", "m", "sqrt(lambda^2 - 1)"),
+    "c_star": ("c^*", "c*", "as the lemma states it"),
+    "eta": (r"\eta", "eta", "the exponent of the MGF, c* m"),
+    "a": ("a", "a", "the level at which the drift starts"),
+    "b": ("b", "b", "the level not to reach"),
+    "one_minus_rho": (r"1 - \rho", "1 - rho", "the margin of (C1)"),
+    "D": ("D", "D", "the bound of (C2)"),
 }
+_SYMBOLS = (
+    ("d, p, T", "the dimension, the share of corrupted samples, and the number of samples"),
+    ("G, lambda", "step k has the length G lambda^-k"),
+    ("C~", "the constant of Assumption 2 on the measurements"),
+    ("c*", "the constant in the lemmas' exponent, eta = c* sqrt(lambda^2 - 1)"),
+    ("Y_k", "the squared error in units of step k; while Y_k < b, the error falls with the step"),
+    *symbols.HAJEK,
+)
+_BOUND_NAMES = ("The paper's bound", "Our bound")
 
 
 def build(result: Verification) -> Document:
     statements = Statements(result.findings)
-    measured = [
-        each for each in result.findings if each.id in {f.id for f in result._drift.findings}
-    ]
-    small = [each for each in result.findings if each.id.startswith("small/")]
+    own = {each.id for each in result._drift.findings}
+    measured = [f for f in result.findings if f.id in own or f.id.startswith("small/")]
+    comparison = drift.comparison(result._drift, bound_names=_BOUND_NAMES)
     sections = [
+        *statements.errata.sections(brief=True),
         statements.overview(),
+        statements.dependencies(),
         Section(
-            "Bound beside empirical",
-            [_setting(result), drift.comparison(result._drift)],
+            "Bounds beside computed values",
+            [_setting(result), comparison, Text(f"{_vacuity(result)} {_first_useful(result)}")],
             terminal=True,
         ),
-        *statements.errata(),
+        symbols.section(result.findings, _SYMBOLS),
+        _derivation.section(result.findings, result.setting.model),
         statements.slack(),
-        statements.dependencies(),
-        Section("The drift, measured", [_constants(result), *drift.plots(result._drift)]),
-        _small_section(result),
+        *best_bound.sections(result._drift, "Our bound", "r"),
         _error_section(result),
         *([tune.gap_section(result._tuning)] if result._tuning else []),
-        Section("The measurements, in full", [Findings(measured + small)], folded=True),
-        derivations(result.findings),
+        Section("The drift, measured", [_constants(result), *drift.plots(result._drift)]),
+        _small_section(result),
+        *facts.references(result.findings),
+        Section("The measurements, in full", [Findings(measured)], folded=True),
         *statements.in_full(),
     ]
     changes = ", ".join(f"{name} = {value}" for name, value in result.inputs["changes"].items())
@@ -63,39 +84,64 @@ def build(result: Verification) -> Document:
             *([f"Changed from the paper ({result.setting.model}): {changes}."] if changes else []),
             *statements.summary(),
             *result.notes,
-            " ".join([_conditions(result), _vacuity(result), _first_useful(result)]),
+            *_conditions(result),
+            _bounds(result),
         ],
+        figure=Plot(
+            "hitting-probability",
+            f"The probability that the scaled squared error Y reaches a level within "
+            f"{result._drift.horizon:,} steps. Above the dotted line, a bound says nothing.",
+            partial(drift_plots.hitting_probability, result._drift, names=_BOUND_NAMES),
+            size=drift.LEADING_SIZE,
+        ),
         sections=sections,
         attachments={
             f"smtlib/{name.replace('/', '_')}.smt2": script
             for name, script in result._smtlib.items()
         },
+        typeset=True,
     )
 
 
 def _setting(result: Verification) -> Text:
     setting = result.setting
     return Text(
-        f"Model {setting.model}, measurements {setting.measurements}, "
-        f"corruption {setting.corruption}, "
-        f"d = {setting.d:,}, p = {setting.p:g}, lambda = {number(setting.lam, 6)}"
+        f"Model: {setting.model}. Measurements: {setting.measurements}. Corruption: "
+        f"{setting.corruption}. With d = {setting.d:,}, p = {setting.p:g}, "
+        f"lambda = {number(setting.lam, 6)} and K = {result._drift.horizon:,}."
     )
 
 
-def _conditions(result: Verification) -> str:
-    holding = (Verdict.PROVED, Verdict.SUPPORTED)
-    open_points = [
-        f"({n}) is {result[n].verdict}" for n in _CONDITIONS if result[n].verdict not in holding
+def _conditions(result: Verification) -> list[Answer]:
+    return [
+        Answer(
+            f"({name}) is {result[name].verdict} at this setting", found.reason or "", found.verdict
+        )
+        for name in _CONDITIONS
+        if (found := result._drift[name]).verdict not in drift.BACKED
     ]
-    return f"At the setting below, {' and '.join(open_points) or 'the drift conditions hold'}."
+
+
+def _bounds(result: Verification) -> Answer:
+    measured, setting = result._drift, result.setting
+    paper = measured["hitting-bound"]
+    bounds = f"The paper's bound is {upper_bound(paper.details['log10_bound'], 3)}"
+    bounds += ", which says nothing" * bool(paper.vacuous)
+    if ours := best_bound.of(measured):
+        bounds += f"; ours is {upper_bound(ours.details['log10_bound'], 3)} ({ours.verdict})"
+    return Answer(
+        "How far the bound is",
+        f"at d = {setting.d:,} and p = {setting.p:g}, the computed probability that the error "
+        f"reaches sqrt(b) times the step size within {measured.horizon:,} steps is "
+        f"{drift.probability(measured, 3)}. {bounds}.",
+    )
 
 
 def _vacuity(result: Verification) -> str:
     at_one_step = result._drift.constants.log10_bound(1)
     if at_one_step >= 0:
-        return "The hitting bound is vacuous at every horizon with this lambda."
-    longest = from_log10(-at_one_step)
-    return f"The hitting bound is below 1 for horizons under {longest}, and vacuous beyond."
+        return "With this lambda, the paper's bound is vacuous for every K."
+    return f"The paper's bound is below 1 for K < {from_log10(-at_one_step)}, and vacuous beyond."
 
 
 def _first_useful(result: Verification) -> str:
@@ -126,8 +172,8 @@ def _constants(result: Verification) -> Table:
         "The lemmas' constants at this setting, computed from the expressions that were proved.",
         ("Constant", "Value", "Meaning"),
         [
-            (Math(latex, name), number(result.constants[name], 8), meaning)
-            for name, (latex, meaning) in _SYMBOLS.items()
+            (Math(latex, plain), number(result.constants[name], 6), meaning)
+            for name, (latex, plain, meaning) in _CONSTANTS.items()
         ],
     )
 
@@ -143,12 +189,9 @@ def _small_section(result: Verification) -> Section:
             f"used for rare hits computes {number(small.hits.details['computed'])}; that the two "
             f"agree is {small.hits.verdict}."
         ),
-        drift.comparison(small.drift, "small-"),
-        *(
-            plot
-            for plot in drift.plots(small.drift, "small-")
-            if plot.name in ("small-hitting-probability", "small-paths")
-        ),
+        drift.comparison(small.drift, "small-", _BOUND_NAMES),
+        *filter(None, [drift.leading_plot(small.drift, "small-", _BOUND_NAMES)]),
+        *(plot for plot in drift.plots(small.drift, "small-") if plot.name == "small-paths"),
     ]
     return Section("A setting where hits are seen", blocks)
 
@@ -162,7 +205,7 @@ def _error_section(result: Verification) -> Section:
         "runs. Above the dotted line, a bound says less than x = 0 does.",
         partial(_draw_errors, result),
     )
-    return Section("The error beside the theorem", [Text(_first_useful(result)), plot])
+    return Section("The error beside the theorem", [plot])
 
 
 def _draw_errors(result: Verification, figure: Figure) -> None:

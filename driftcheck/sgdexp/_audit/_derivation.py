@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -19,84 +19,106 @@ from driftcheck.sgdexp._paper import Paper
 
 _POSITIVE = {name: sp.Symbol(name, positive=True) for name in ("s", "m", "r", "T", "R")}
 _REAL = {name: sp.Symbol(name, real=True) for name in ("w", "sigma")}
+_LAMBDA, _U, _C = sp.Symbol("lambda", positive=True), *sp.symbols("u c", real=True)
 _DOMAIN = ("s > 0", "m > 0", "r > 0", "T >= 2", "R > 0")
 # The share of samples that move the iterate, as the proofs count it.
 _ACTIVE = {"linear": sp.Integer(1), "relu": sp.Rational(1, 2)}
 
 
+class _Step(NamedTuple):
+    """`derived` is in lambda, u and c, and is compared with the claim file's `stated_as`."""
+
+    name: str
+    statement: str
+    symbol: str
+    derived: Any
+    stated_as: str
+
+
 def derived_findings(paper: Paper) -> tuple[Finding, ...]:
+    steps = list(_derivations(paper))
+    u = next(step.derived for step in steps if step.stated_as == "u")
     findings = []
-    for name, statement, derived, stated in _derivations(paper):
-        claim = from_sympy(sp.Eq(derived, stated, evaluate=False))
+    for step in steps:
+        derived = step.derived.subs(_U, u).subs(
+            {_C: _stated(paper, "c"), _LAMBDA: sp.sqrt(_stated(paper, "L"))}
+        )
+        claim = from_sympy(sp.Eq(derived, _stated(paper, step.stated_as), evaluate=False))
         finding = prove(claim.text, assume=_DOMAIN).findings[0]
+        details = {"derived": from_sympy(derived).text, "derived_latex": sp.latex(derived)}
+        if step.name in ("rho", "D"):
+            stated = sp.Eq(sp.Symbol(step.name), _stated(paper, step.name))
+            details |= {"stated": from_sympy(stated).text, "stated_latex": sp.latex(stated)}
         findings.append(
             replace(
                 finding,
-                id=f"derivation/{name}",
-                statement=statement,
-                latex=None,
+                id=f"derivation/{step.name}",
+                statement=step.statement,
+                latex=f"{step.symbol} = {sp.latex(step.derived)}",
                 method=f"derived with sympy; equal to the claim file's by {finding.method}",
-                details={"derived": from_sympy(derived).text, "derived_latex": sp.latex(derived)},
+                details=details,
             )
         )
     return tuple(findings)
 
 
-def _derivations(paper: Paper) -> Iterator[tuple[str, str, Any, Any]]:
-    """(name, statement, the derived expression, the claim file's)."""
+def _stated(paper: Paper, name: str) -> Any:
+    expression = paper.claims.expression(name)
+    known = _POSITIVE | _REAL
+    return expression.xreplace({v: known.get(v.name, v) for v in expression.free_symbols})
 
-    def stated(name: str) -> Any:
-        expression = paper.claims.expression(name)
-        known = _POSITIVE | _REAL
-        return expression.xreplace({v: known.get(v.name, v) for v in expression.free_symbols})
 
+def _derivations(paper: Paper) -> Iterator[_Step]:
     s, m, r, T, _ = _POSITIVE.values()
     w, sigma = _REAL.values()
-    a, b, L = stated("a"), stated("b"), stated("L")
+    a, b = _stated(paper, "a"), _stated(paper, "b")
 
-    y_next = _next_y(L)
-    yield "recursion", "Y_{k+1}, from the update of x_k", y_next, stated("Y_next")
+    y_next = _next_y()
+    yield _Step("recursion", "Y_{k+1}, from the update of x_k", "Y_{k+1}", y_next, "Y_next")
 
     # Assumption 2 gives E[w sigma] >= s r. The pull is weakest at a, and the growth largest at b.
     active, step = _ACTIVE[paper.model], sp.Poly(y_next - r**2, w, sigma)
+    growth = sp.factor(step.coeff_monomial(1).subs(_LAMBDA**2, 1 + m**2))
     mean_step = (
-        step.coeff_monomial(1).subs(r, sp.sqrt(b))
+        growth.subs(r, sp.sqrt(b))
         + active * step.coeff_monomial(sigma**2)
         + active * step.coeff_monomial(w * sigma) * s * sp.sqrt(a)
     )
-    u = sp.expand(-m * mean_step)
-    yield "mean-step", "u: the mean step on a <= Y < b is at most -u/m", u, stated("u")
+    u = sp.collect(sp.expand(-m * mean_step), m)
+    yield _Step("mean-step", "u: the mean step on a <= Y < b is at most -u/m", "u", u, "u")
 
-    farthest = y_next.subs({w: -r, sigma: 1})
-    half_step = sp.expand(m * (farthest - r**2).subs(r, sp.sqrt(b)) / 2)
-    y = half_step * stated("c")
-    yield "step-size", "y: half the largest step below b, times eta", y, stated("y")
+    largest_step = growth + sp.expand(y_next - _LAMBDA**2 * r**2).subs({w: -r, sigma: 1})
+    y = _C * sp.expand(m * largest_step.subs(r, sp.sqrt(b)) / 2)
+    yield _Step("step-size", "y: half the largest step below b, times eta", "y", y, "y")
 
-    c = sp.Symbol("c", real=True)
-    quadratic = 1 - u * c + 4 * L**2 * c**2
-    at_stated = quadratic.subs(c, stated("c"))
-    yield "quadratic", "The quadratic in c that bounds the MGF", at_stated, stated("quadratic")
+    quadratic = 1 - _U * _C + 4 * _LAMBDA**4 * _C**2
+    yield _Step(
+        "quadratic", "The quadratic in c that bounds the MGF", "q(c)", quadratic, "quadratic"
+    )
 
-    minimiser = sp.factor(sp.solve(quadratic.diff(c), c)[0])
-    yield "minimiser", "Its minimiser, the proof's c*", minimiser, stated("c_proof")
-    yield "c-star", "The stated c*: the minimiser times lambda^2", L * minimiser, stated("c_star")
-    least = 1 - sp.factor(1 - quadratic.subs(c, minimiser))
-    yield "rho", "Its minimum, which rho bounds", least, stated("minimum")
+    best = sp.solve(quadratic.diff(_C), _C)[0]
+    yield _Step(
+        "minimiser", "Its minimiser, the proof's c*", r"c_{\mathrm{proof}}", best, "c_proof"
+    )
+    stated = _LAMBDA**2 * best
+    yield _Step("c-star", "The stated c*: the minimiser times lambda^2", "c^*", stated, "c_star")
+    least = quadratic.subs(_C, best)
+    yield _Step("rho", "Its minimum, which rho bounds", r"q(c_{\mathrm{proof}})", least, "minimum")
 
-    overshoot = sp.expand(farthest.subs(r, sp.sqrt(a)) - a)
-    yield "D", "The largest overshoot of a; D bounds exp(eta times it)", overshoot, stated("jump")
+    jump = sp.expand(largest_step.subs(r, sp.sqrt(a)))
+    yield _Step("D", "The largest overshoot of a; D bounds exp(eta times it)", "J", jump, "jump")
 
     # Corollary 6, with D/(1 - rho) <= K_fail/s^2 and eta >= m s/K_c.
-    exponent = sp.expand(m * s / stated("K_c") * (b - a)).subs(m, stated("m_T"))
-    failure = sp.simplify(T * stated("K_fail") / s**2 * sp.exp(-exponent))
-    yield "failure", "The theorem's failure probability", failure, stated("failure")
+    exponent = sp.expand(m * s / _stated(paper, "K_c") * (b - a)).subs(m, _stated(paper, "m_T"))
+    failure = sp.simplify(T * _stated(paper, "K_fail") / s**2 * sp.exp(-exponent))
+    yield _Step("failure", "The theorem's failure probability", r"\delta", failure, "failure")
 
 
-def _next_y(lam_squared: Any) -> Any:
+def _next_y() -> Any:
     """|u_{k+1}|^2 in coordinates whose first axis is a_k, where u_k = lambda^k (x - x_k)/G."""
     r, (w, sigma) = _POSITIVE["r"], _REAL.values()
-    lam, G, k = sp.symbols("lambda G k", positive=True)
+    lam, (G, k) = _LAMBDA, sp.symbols("G k", positive=True)
     error = G * lam**-k * sp.Matrix([w, sp.sqrt(r**2 - w**2)])
     moved = error - G * lam**-k * sigma * sp.Matrix([1, 0])
     u_next = lam ** (k + 1) * moved / G
-    return sp.factor(sp.expand(u_next.dot(u_next))).subs(lam, sp.sqrt(lam_squared))
+    return sp.factor(sp.expand(u_next.dot(u_next)))
