@@ -35,24 +35,30 @@ _SMALL_WORDS = frozenset(
 _SIGNS = {
     "<=": r"\le", "≤": r"\le", ">=": r"\ge", "≥": r"\ge", "==": "=", "!=": r"\ne", "≠": r"\ne",
     "->": r"\mapsto", "+-": r"\pm", "*": r"\cdot", "~": r"\sim", "|": r"\mid", "−": "-",
+    "...": r"\ldots",
 }  # fmt: skip
+_ACCENTS = {"~": r"\tilde{%s}", "*": "{%s^{*}}", "'": r"{%s^{\prime}}"}
 _NEEDS_PARSER = re.compile(rf"\*(?=[\w(])|\b[^\WEP]\[|\b(?:{'|'.join(_PARSED)})\(|[\w)]!")
+_SYMBOL = re.compile(r".|[a-y]\d|.*_.*")
+# Text with markup of its own is not ours to read.
+_MARKUP = re.compile(r"</?[A-Za-z]\w+(?:\s+\w+=[^>]*)?>|\\[A-Za-z]|\$|://")
 _SCIENTIFIC = re.compile(r"(?<![\w.])(\d+(?:\.\d+)?)[eE]\+?(-?)0*(\d+)")
 _TOKEN = re.compile(
     r"""(?P<gap>\s*)(?:
     (?P<text>
-        \$[^$\s][^$]*\$ | `[^`]*` | "[^"]*" | </?\w+> | \\\w+ | \w+:[\w/][^\s,;)]*
+        `[^`]*` | "[^"]*" | </?\w+> | \w+:[\w/][^\s,;)]*
         | --[a-z][\w-]*(?:\ (?:\w+=\S+|[A-Z]+\b))?
         | (?<![\w/.-])[\w/.-]+\.(?:toml|csv|json|py|smt2|html|md|tex)\b | (?:[a-z]\.){2,}
         | (?<![\w*/^.+-])(?!(?:LETTERS)\b)[A-Za-z]{2,}
           (?:(?:-[A-Za-z0-9]+)+(?:/[\w-]+)* | /[A-Za-z]{3,})(?![\w(\[*^/]|\ [<>=])
         | (?:Theorem|Lemma|Corollary|Assumption|Remark|Link|Step)s?\ \d+
-        | (?<=\w)['’]\w+ | (?<=\w)\(s\) | \d[\d.,]*% | \d+(?:-\w+)+(?=\s[a-z]{2}|[.,;]|$)(?<![^\w]\w)
+        | (?<=\w)['’]\w+ | (?<=\w)\(s\) | \d[\d.,]*%
+        | \d+(?:-\w+)+(?=\s[a-z]{2}|[.,;]|$)(?<![^\w]\w)
         | (?<=\w)-(?!(?:LETTERS)\b)[a-z]{2,}\b(?![(\[])
     )
     | (?P<inner><\w+,\ ?\w+>)
     | (?P<number>\d{1,3}(?:,\d{3})+(?!\d) | \d+(?:\.\d+)?(?:[eE][-+]?\d+)?)
-    | (?P<name>[^\W\d_](?:~|\*(?=[\s.,;:)^]|$)(?!\ \*))
+    | (?P<name>[^\W\d_](?:~|'(?!\w)|\*(?=[\s.,;:)^]|$)(?!\ \*))
         | [^\W\d_][^\W_]*(?:_(?:\{[^{}]*\}|[^\W_]+))*)
     | (?P<sign><=|>=|==|!=|->|\+-|\*\*|[-−+*/^=<>≤≥≠~])
     | (?P<mark>\.\.\.|\S))""".replace("LETTERS", "|".join(sorted(_LETTERS))),
@@ -78,14 +84,14 @@ class _Item:
     @property
     def is_symbol(self) -> bool:
         """Whether this name is no English word."""
-        name = self.text.rstrip("~*")
-        return self.kind == "name" and (len(name) == 1 or "_" in name or name in _LETTERS)
+        name = self.text.rstrip("~*'")
+        return self.kind == "name" and (bool(_SYMBOL.fullmatch(name)) or name in _LETTERS)
 
 
 @lru_cache(maxsize=4096)
 def split(text: str) -> tuple[str | Math, ...]:
     """The sentence in parts. Their plain texts, joined, are the sentence."""
-    items = _items(text) if len(text) <= _MAX_LENGTH else None
+    items = _items(text) if len(text) <= _MAX_LENGTH and not _MARKUP.search(text) else None
     if items is None:
         return (text,)
     found: list[str | Math] = []
@@ -104,10 +110,9 @@ def parts(content: Cell) -> list[Cell]:
     return list(split(printable(content))) if type(content) is str else [content]
 
 
-def formula(text: str) -> Math:
-    """A text that is known to be one formula."""
-    items = _items(text) if len(text) <= _MAX_LENGTH else None
-    return Math(_parsed(text) or _latex(items or []), text)
+def formula(text: str) -> Math | str:
+    """A text that should be one formula, such as a lone name or number."""
+    return Math(latex, text) if (latex := _parsed(text)) else text
 
 
 def _items(text: str) -> list[_Item] | None:
@@ -190,8 +195,8 @@ def _operand_end(items: Sequence[_Item], place: int, after_sign: bool) -> int | 
         )
     if following.kind == "group" and not following.gap:
         known = item.is_symbol or item.text in (*_OPERATORS, *_PARSED, "Var")
-        readable = all(each.kind != "text" for each in following.inside)
-        return place + 2 if (known and readable) or _is_list(following.inside) else None
+        readable = known and _is_readable(following)
+        return place + 2 if readable or _is_list(following.inside) else None
     if item.text in ("log", "ln", "exp") and (following.is_symbol or following.text == "^"):
         return end if following.text != "a" else None
     before_sign = following.kind == "sign" and place + 2 < len(items)
@@ -208,6 +213,13 @@ def _operand_end(items: Sequence[_Item], place: int, after_sign: bool) -> int | 
         and bool(following.gap or following.text == "/")
     )
     return end if firm and item.text.lower() not in _SMALL_WORDS else None
+
+
+def _is_readable(item: _Item) -> bool:
+    """Whether every sign in it can be transcribed. One that was dropped would change a formula."""
+    if item.kind == "mark":
+        return item.text in (*"|!:,;", "...")
+    return item.kind != "text" and all(map(_is_readable, item.inside))
 
 
 def _is_list(items: Sequence[_Item]) -> bool:
@@ -279,8 +291,7 @@ def _take(rest: list[_Item]) -> str:
             return rf"{power[1]} \times " * (power[1] != "1") + f"10^{{{power[2]}{power[3]}}}"
         return rf"\text{{{item.text}}}" if "," in item.text else item.text
     if item.kind != "name":
-        safe = item.kind == "sign" or item.text in tuple("|!:()[]")
-        return _SIGNS.get(item.text, item.text) if safe else r"\ldots" * (item.text == "...")
+        return _SIGNS.get(item.text, item.text)
     if item.text == "sqrt" and attached:
         return rf"\sqrt{{{_latex(rest.pop(0).inside)}}}"
     if item.text in ("E", "P") and rest and rest[0].kind != "sign":
@@ -296,8 +307,8 @@ def _take(rest: list[_Item]) -> str:
 
 
 def _name(text: str) -> str:
-    if text[-1] in "~*":
-        return rf"\tilde{{{_name(text[0])}}}" if text[-1] == "~" else f"{{{_name(text[0])}^{{*}}}}"
+    if text[-1] in _ACCENTS:
+        return _ACCENTS[text[-1]] % _name(text[0])
     head, _, index = text.partition("_{")
     if index:
         return f"{{{_name(head)}}}_{{{_latex(_items(index.partition('}')[0]) or [])}}}"

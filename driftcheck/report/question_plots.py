@@ -10,11 +10,12 @@ import numpy as np
 from driftcheck.report.plots import COLOURS, literal
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from driftcheck.drift._questions.curves import Curves
 
-_TITLE_WIDTH = 64
+_TITLE_WIDTH = 44
 _WIDE_RANGE = 30  # values that differ by this factor get a logarithmic axis
 _LARGEST = 1e300
 
@@ -36,8 +37,7 @@ def drift(curves: Curves, figure: Figure) -> None:
             color=COLOURS[1],
             label="the theorem's bound",
         )
-    title = f"V = {curve.potential}" + f", at {curve.place}" * bool(curve.place)
-    axes.set_title(literal(textwrap.shorten(title, _TITLE_WIDTH, placeholder=" ...")), loc="left")
+    _show_place(axes, curve.place)
     axes.set(xlabel=literal(curve.axis), ylabel="E[V − V′]")
     axes.legend()
 
@@ -52,7 +52,7 @@ def growth(curves: Curves, figure: Figure) -> None:
         fmt="o",
         color=COLOURS[0],
         markersize=4,
-        label="true mean",
+        label="computed mean",
         zorder=3,
     )
     if (only_below := np.isnan(estimate) & (low > 0)).any():
@@ -61,7 +61,7 @@ def growth(curves: Curves, figure: Figure) -> None:
             low[only_below],
             "^",
             color=COLOURS[0],
-            label="true mean is above this",
+            label="the mean is above this",
         )
     for (label, values), colour, dashes in zip(
         curve.bounds.items(), COLOURS[1:], ("-", "--", ":", "-.", ":", ":"), strict=False
@@ -71,7 +71,7 @@ def growth(curves: Curves, figure: Figure) -> None:
             np.where(values < _LARGEST, values, np.nan),
             color=colour,
             linestyle=dashes,
-            label=label,
+            label=_curve_name(label),
         )
     for values, set_scale in ((curve.values, axes.set_xscale), (low, axes.set_yscale)):
         positive = values[values > 0]
@@ -81,7 +81,17 @@ def growth(curves: Curves, figure: Figure) -> None:
             and not (values < 0).any()
         ):
             set_scale("log", nonpositive="mask")
-    if curve.place:
-        axes.set_title(literal(f"At {curve.place}"), loc="left")
+    _show_place(axes, curve.place)
     axes.set(xlabel=literal(curve.parameter), ylabel="E[T]")
     axes.legend()
+
+
+def _curve_name(label: str) -> str:
+    """A claim's label has its id and its formula. The page beside the plot typesets the formula."""
+    identifier, is_claim, _ = label.partition(": ")
+    return identifier.replace("-", " ") if is_claim else label
+
+
+def _show_place(axes: Axes, place: str) -> None:
+    if place:
+        axes.set_title(literal(textwrap.fill(f"At {place}", _TITLE_WIDTH, max_lines=2)), loc="left")

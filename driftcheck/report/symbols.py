@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from driftcheck.findings import Finding, Verdict
 from driftcheck.report.document import Cell, Math, Section, Terms
 
-Meanings = Iterable[tuple[Cell, Cell]]
+Meanings = Sequence[tuple[Cell, Cell]]
 
 _VERDICTS = {
     Verdict.PROVED: "true on the whole stated domain, by exact or ball arithmetic",

@@ -35,7 +35,7 @@ def test_report_keeps_a_title_as_text(cli, tmp_path):
     assert "(C0), (C1) and (C2) are proved." in done.stdout
     assert "<script> [red]" not in (out / "report.html").read_text()
     plots = {path.stem for path in (out / "plots").glob("*.svg")}
-    assert plots == {"conditional-mgf", "mgf-bound", "hitting-probability", "paths"}
+    assert plots == {"conditional-mgf", "mgf-bound", "hitting-probability", "paths", "potential"}
 
 
 def test_a_failing_example_says_why(cli, tmp_path, monkeypatch):

@@ -57,7 +57,7 @@ def tags(page):
 def test_users_text_stays_text_in_every_file(result, tmp_path):
     page = report.save(result, tmp_path).read_text()
     assert "script" not in tags(page)
-    assert tags(page).count("b") == 1
+    assert "b" not in tags(page)
     assert "mfrac" in tags(page)
     markdown = (tmp_path / "report.md").read_text()
     assert "<script" not in markdown

@@ -67,7 +67,9 @@ def build(result: DriftResult) -> Document:
 
 def name_of(result: DriftResult | QuestionResult) -> str:
     """A name that we made from the step is a formula. Any other is the user's text."""
-    return result.name if "' = " in result.name else Verbatim(result.name)
+    steps = result.inputs.get("step") or ()
+    is_ours = any(step in result.name for step in ([steps] if isinstance(steps, str) else steps))
+    return result.name if is_ours else Verbatim(result.name)
 
 
 def comparison(
@@ -109,7 +111,7 @@ def leading_plot(
 
 def plots(result: DriftResult, prefix: str = "") -> list[Plot]:
     """Those of the three further plots for which there is something to show."""
-    runs, truth = result.trajectories, result.truth
+    runs = result.trajectories
     regions = len({reading.condition for reading in result.readings})
     candidates = [
         (
@@ -315,7 +317,7 @@ def _process(result: DriftResult) -> list[Block]:
     rows = [
         *((key.capitalize(), str(inputs[key])) for key in ("step", "start") if key in inputs),
         *(("Noise", noise) for noise in inputs.get("noise", ())),
-        *([("Source", Verbatim(inputs["process"]))] * ("' = " not in str(inputs["process"]))),
+        *([("Source", Verbatim(inputs["process"]))] * (type(name_of(result)) is Verbatim)),
         ("Level", f"{inputs['level']:g}, for each statistical verdict"),
     ]
     return [*([Text(result.description)] if result.description else []), Terms(rows)]

@@ -8,11 +8,10 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from driftcheck.findings import Finding, Verdict
-from driftcheck.formula import parse_term
-from driftcheck.report import question_plots
+from driftcheck.report import facts, names, prose, question_plots, symbols
 from driftcheck.report.document import (
+    Answer,
     Block,
-    Bullets,
     Cell,
     Document,
     Findings,
@@ -20,62 +19,89 @@ from driftcheck.report.document import (
     Plot,
     Section,
     Table,
+    Terms,
     Text,
+    bulleted,
 )
+from driftcheck.report.pages.drift import BACKED, LEADING_SIZE, name_of
 from driftcheck.report.text import from_log10, number
 
 if TYPE_CHECKING:
     from driftcheck.drift import QuestionResult
 
 _BOUNDS = {
-    "mean-upper": "E[T] at most",
-    "mean-lower": "E[T] at least",
-    "tail-bound": "P[T > t] at most",
-    "best-bound": "P[T <= t] at most",
-    "rate-bound": "E[V] at step k at most",
+    "mean-upper": "Upper bound",
+    "mean-lower": "Lower bound",
+    "tail-bound": "Tail bound",
+    "best-bound": "Bound on an early hit",
+    "rate-bound": "Rate",
 }
 _INPUTS = ("step", "noise", "start", "target", "define", "integer", "assume")
-_LONGEST_FORMULA = 120  # characters in a table's cell; the finding has all of it
+_LONGEST_FORMULA = 160  # characters in the conclusion or a cell; the finding has all of it
 
 
 def build(result: QuestionResult) -> Document:
     bounds = [each for each in result.findings if each.id in _BOUNDS and each.formula]
     conditions = [each for each in result.findings if "/" in each.id]
-    trouble = [
-        f"{each.id} is {each.verdict}: {each.statement}. {each.reason}"
-        for each in result.findings
-        if each.role is None and each.verdict not in (Verdict.PROVED, Verdict.SUPPORTED)
-    ]
+    trouble = [each for each in result.findings if each.role is None and each.verdict not in BACKED]
     assumes = [text for each in result.findings for text in each.assumes]
     assumes += result.hitting.mean_time_assumes if result.hitting else ()
+    plots = list(_plots(result))
+    explained = symbols.TARGET[not result.inputs.get("target") :]
     sections = [
+        *([Section("What failed or is open", [Findings(trouble)], terminal=True)] * bool(trouble)),
         *([Section("Bounds", [_bounds(result, bounds)], terminal=True)] if bounds else []),
         *([Section("Conditions", [_conditions(conditions)], terminal=True)] if conditions else []),
-        *_listed("What failed or is open", trouble),
-        *_listed("What the results assume", list(dict.fromkeys(assumes))),
-        *_listed("Notes", list(result.notes)),
-        Section("Plots", list(_plots(result))),
-        Section("Findings in full", [Findings(result.findings)]),
+        *bulleted("What the results assume", list(dict.fromkeys(assumes))),
+        *bulleted("Notes", result.notes),
+        symbols.section(result.findings, explained),
         Section("The process", _process(result)),
+        *([Section("The drift", plots[1:])] if plots[1:] else []),
+        Section("Findings in full", [Findings(result.findings)]),
+        *facts.references(result.findings),
         *(
             [Section("What each bound rests on", [_premises(bounds)], folded=True)]
             if bounds and not conditions
             else []
         ),
     ]
-    return Document(f"Drift: {result.name}", list(_conclusion(result)), sections)
+    return Document(
+        Text("Drift: ", name_of(result)),
+        [*_answers(result, bounds, trouble), *_computed(result)],
+        sections,
+        figure=plots[0] if plots else None,
+        typeset=True,
+    )
 
 
-def _conclusion(result: QuestionResult) -> Iterator[str | Text]:
+def _answers(
+    result: QuestionResult, bounds: list[Finding], trouble: list[Finding]
+) -> Iterator[str | Answer]:
+    """The user's claims; without one, the bounds."""
     claims = [each for each in result.findings if each.role == "claim"]
     for claim in claims:
-        yield Text(Math(claim.latex or "", claim.statement), f" is {claim.verdict}. {claim.reason}")
+        said = Text(Math(claim.latex or "", claim.statement), f". {claim.reason}")
+        yield Answer(claim.verdict.capitalize(), said, claim.verdict)
+    if failed := [each for each in trouble if each.verdict.failed]:
+        label = f"A condition is {failed[0].verdict}"
+        yield Answer(label, f"{failed[0].statement}. {failed[0].reason}", failed[0].verdict)
     if not claims:
-        held = [each for each in result.findings if each.id in _BOUNDS and each.formula][:2]
-        for each in held:
-            yield f"{_shortened(each.statement)}: {each.verdict}, by {each.method}."
-        if not held:
+        for each in bounds[:3]:
+            is_mean = each.id.startswith("mean") and each.bound is not None
+            size = number(each.bound) if is_mean else each.formula
+            about = f", about {size}" * (size != each.formula and math.isfinite(each.bound or 0))
+            said = f"{_brief(each.statement)}{about} ({each.verdict}), by {each.method}."
+            yield Answer(_BOUNDS[each.id], said, each.verdict)
+        if not bounds:
             yield "No drift theorem gave a bound."
+
+
+def _computed(result: QuestionResult) -> list[Answer]:
+    said = " ".join(_computed_sentences(result))
+    return [Answer("Computed", said)] if said else []
+
+
+def _computed_sentences(result: QuestionResult) -> Iterator[str]:
     if (found := result.hitting) is None:
         return
     digits = 3 if found.interval_kind in ("finite-sample", "asymptotic") else 6
@@ -97,67 +123,63 @@ def _bounds(result: QuestionResult, bounds: list[Finding]) -> Table:
     has_numbers = any(each.bound is not None for each in bounds)
     rows = [
         (
-            _BOUNDS[each.id],
-            _formula(each.formula or ""),
+            _brief(each.statement.partition(" for every integer")[0]),
             *((each.bound, each.estimate) if has_numbers else ()),
             each.verdict,
-            each.theorem,
+            each.method.removesuffix(" drift"),
             _formula(each.potential or ""),
         )
         for each in bounds
     ]
     at = "" if result.horizon is None else f" Numbers are at step {result.horizon:,}."
-    columns = ("Quantity", "Bound", *(("Value", "Computed") if has_numbers else ()))
+    columns = ("Bound", *(("Value", "Computed") if has_numbers else ()))
     caption = f"The best bounds that the drift theorems gave, each with its potential V.{at}"
     return Table("bounds", caption, (*columns, "Verdict", "Theorem", "V"), rows)
 
 
 def _formula(text: str) -> Cell:
-    if len(text) > _LONGEST_FORMULA:
-        return _shortened(text)
-    try:
-        return Math(parse_term(text).latex, text)
-    except ValueError:  # "inf", or a potential that is described in words
-        return text
+    """A potential may also be described in words."""
+    return _brief(text) if len(text) > _LONGEST_FORMULA else prose.formula(text)
 
 
-def _shortened(text: str) -> str:
-    return text if len(text) <= _LONGEST_FORMULA else text[: _LONGEST_FORMULA - 3] + "..."
+def _brief(text: str) -> str:
+    """Half a formula would be a wrong one, so a long one is left to its finding."""
+    return text if len(text) <= _LONGEST_FORMULA else "a long formula, given in the full report"
 
 
 def _conditions(conditions: list[Finding]) -> Table:
-    rows = [(each.id, each.verdict, _shortened(each.statement)) for each in conditions]
-    caption = "The theorem's hypotheses. V' is the potential after one step."
-    return Table("conditions", caption, ("Condition", "Verdict", "Statement"), rows)
+    rows = [(names.name(each), each.verdict, _brief(each.statement)) for each in conditions]
+    return Table(
+        "conditions", "The theorem's hypotheses.", ("Condition", "Verdict", "Statement"), rows
+    )
 
 
 def _premises(bounds: list[Finding]) -> Table:
     rows = [
-        (each.id, condition["verdict"], condition["statement"])
+        (_BOUNDS[each.id], Verdict(condition["verdict"]), condition["statement"])
         for each in bounds
         for condition in each.details.get("conditions", ())
     ]
-    caption = "The hypotheses of each bound's theorem. V' is the potential after one step."
+    caption = "The hypotheses of each bound's theorem."
     return Table("conditions", caption, ("Bound", "Verdict", "Statement"), rows)
 
 
 def _plots(result: QuestionResult) -> Iterator[Plot]:
+    """The first leads the page."""
     if (curves := result.curves) is None:
         return
-    caption = "The drift E[V - V'] against the state, beside what the theorem asks of it."
-    yield Plot("drift", caption, partial(question_plots.drift, curves))
     if curves.has_growth:
-        caption = "The bounds on the mean time beside the true mean, as a parameter grows."
-        yield Plot("mean-time", caption, partial(question_plots.growth, curves))
-
-
-def _listed(title: str, items: list[str]) -> list[Section]:
-    return [Section(title, [Bullets(items)], terminal=True)] if items else []
+        caption = "The bounds on the mean time beside the computed mean, as a parameter grows."
+        yield Plot("mean-time", caption, partial(question_plots.growth, curves), LEADING_SIZE)
+    caption = "The drift E[V - V'] against the state, beside what the theorem asks of it."
+    if curves.drift is not None:
+        caption += f" Here V = {_brief(curves.drift.potential)}."
+    yield Plot("drift", caption, partial(question_plots.drift, curves), LEADING_SIZE)
 
 
 def _process(result: QuestionResult) -> list[Block]:
     inputs = result.inputs
-    facts = [f"{key.capitalize()}: {text}" for key in _INPUTS for text in _each(inputs.get(key))]
+    rows = [(key.capitalize(), text) for key in _INPUTS for text in _each(inputs.get(key))]
     if known := result.known:
         parts = [
             f"{key} {_known(known[key])}"
@@ -165,8 +187,8 @@ def _process(result: QuestionResult) -> list[Block]:
             if key in known
         ]
         at = f" at {', '.join(_each(known['at']))}" if "at" in known else ""
-        facts.append(f"Known answer: {', '.join(parts)}{at}. {known.get('source', '')}".strip())
-    return [*([Text(result.description)] if result.description else []), Bullets(facts)]
+        rows.append(("Known answer", f"{', '.join(parts)}{at}. {known.get('source', '')}".strip()))
+    return [*([Text(result.description)] if result.description else []), Terms(rows)]
 
 
 def _known(value: Any) -> str:
