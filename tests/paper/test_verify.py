@@ -6,6 +6,7 @@ import math
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from driftcheck import report
@@ -107,6 +108,17 @@ def test_the_hitting_bound_stands_beside_a_number(default):
     assert -200 < finding.details["log10_estimate"] < -100
 
 
+def test_our_bound_lies_between_the_papers_and_the_probability(default):
+    ours = default["best-bound"]
+    assert (ours.verdict, ours.theorem) == ("proved", "kushner")
+    assert 3.2e-126 < ours.bound < 1e-120
+    assert ours.estimate == default["hitting-bound"].estimate
+    assert default["small/hits"].interval[0] < default["small/best-bound"].bound < 1
+    levels, bounds = zip(*default._drift.bound_curve, strict=True)
+    for level, computed in default._drift.truth.curve:
+        assert level < levels[0] or computed < np.interp(level, levels, bounds)
+
+
 def test_hits_are_seen_in_the_small_setting(default):
     hits = default["small/hits"]
     assert hits.details["hits"] > 0
@@ -118,7 +130,7 @@ def test_the_json_has_the_fixed_fields(default):
     data = json.loads(default.to_json())
     assert {"a", "b", "eta", "rho", "D", "lam", "c_star", "one_minus_rho"} <= set(data["constants"])
     ids = [each["id"] for each in data["findings"]]
-    assert ids[:5] == ["C0", "C1", "C2", "mgf-bound", "hitting-bound"]
+    assert ids[:6] == ["C0", "C1", "C2", "mgf-bound", "hitting-bound", "best-bound"]
     assert len(set(ids)) == len(ids)
     assert data["gap"]["simulation"] < data["gap"]["certificate"] < data["gap"]["theorem"] / 1e5
 
@@ -153,6 +165,9 @@ def test_recheck_confirms_what_was_saved_and_rejects_edits(saved):
     for edit, forged in (
         (lambda data: data["findings"][position].update(verdict="proved"), True),
         (lambda data: data["constants"].update(eta=1e-3), True),
+        (lambda data: data["findings"][5].update(bound=1e-125), True),
+        (lambda data: data["findings"][5].update(potential="V = r"), True),
+        (lambda data: data["findings"][5]["details"]["certificate"]["potential"].update(c=0), True),
         (lambda data: data["findings"][position]["counterexample"].update(N="1"), False),
         (lambda data: data["findings"].pop(position), False),
     ):

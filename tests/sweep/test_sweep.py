@@ -13,7 +13,7 @@ from driftcheck.sgdexp._tuning import Problem, certify_schedule, recheck_certifi
 def test_the_regions_nest_and_end_where_they_are_known_to():
     found = sweep(d=10, p=0.1, ratio=[0.3, 0.34, 0.6, 0.8, 1.2], runs=100)
     (ends,) = found.boundaries
-    assert (ends.paper, ends.certified, ends.works, ends.breakdown) == (0.3, 0.6, 0.8, 1.2)
+    assert (ends.paper, ends.certified, ends.works, ends.breakdown) == (0.3, 0.8, 0.8, 1.2)
     assert found["certified-cells"].verdict is Verdict.SUPPORTED
     assert found.cells[-1].failure_low > 0.3
     s = math.sqrt(2 / math.pi) * 0.8 / math.sqrt(10)

@@ -120,7 +120,10 @@ def test_a_report_over_its_budget_is_rejected(report):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "newer"),
+        ({"version": 3}, "newer"),
+        ({"version": 2}, "lacks potential"),
+        ({"version": 2, "potential": {"slopes": [["1", "1e999"]], "c": 1}}, "exponent"),
+        ({"version": 2, "potential": {"slopes": [["1", "0"]]}}, "potential's c"),
         ({"format": "other"}, "not a certificate"),
         ({"problem": None}, "lacks d"),
         ({"lam": None}, "lam"),

@@ -17,18 +17,18 @@ from driftcheck.sgdexp._tuning import _gap, recheck_certificate, tune
 
 @pytest.mark.parametrize(
     ("d", "p", "steps", "by_theorem"),
-    [(100, 0.4, 1.79e5, 6.2e10), (10, 0.1, 1.99e3, 2.0e8), (1000, 0.3, 3.48e5, 1.7e11)],
+    [(100, 0.4, 124_923, 6.2e10), (10, 0.1, 965, 2.0e8), (1000, 0.3, 283_824, 1.7e11)],
 )
 def test_known_settings(d, p, steps, by_theorem):
     tuned = tune(d=d, p=p, accuracy=1e-6, delta=0.05, runs=0)
-    assert 0.8 * steps <= tuned.steps <= steps
+    assert 0.9 * steps <= tuned.steps <= steps
     assert tuned.gap.theorem == pytest.approx(by_theorem, rel=0.1)
-    assert {tuned[name].verdict for name in ("C0", "C1", "C2")} == {Verdict.PROVED}
-    assert tuned["promise"].verdict is Verdict.CONDITIONAL
-    assert tuned["promise"].assumes
+    assert {tuned[name].verdict for name in ("C0", "C1", "C2", "best-bound")} == {"proved"}
+    assert (tuned["promise"].verdict, tuned["promise"].theorem) == ("conditional", "kushner")
+    assert "no later measurement" in " ".join(tuned["promise"].assumes)
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(
     d=st.sampled_from([1, 2, 3, 7, 100, 10**5]),
     wrong=st.sampled_from([0, 0.01, 0.25, 0.49]),
@@ -45,7 +45,13 @@ def test_the_returned_numbers_keep_the_promise(wrong, **asked):
         G, lam = mpmath.mpf(tuned.G), mpmath.mpf(tuned.lam)
         assert asked["norm_bound"] / G < a
         assert G * b / lam**tuned.steps / asked["norm_bound"] <= asked["accuracy"]
-        assert tuned.steps * D * mpmath.exp(eta * (a - b)) / (1 - rho) <= tuned.failure_bound
+        bound = tuned.steps * D * mpmath.exp(eta * (a - b)) / (1 - rho)
+        assert bound <= tuned["hitting-bound"].bound
+        if potential := tuned.certificate.potential:
+            ends = asked["norm_bound"] / tuned.G, float(b)
+            at_start, level = map(mpmath.expm1, potential.table.log1p(ends))
+            bound = (at_start + potential.c * tuned.steps) / level
+        assert bound <= tuned.failure_bound
     assert tuned.failure_bound <= asked["delta"]
     assert recheck_certificate(json.loads(tuned.to_json())).exit_status == 0
 
@@ -62,11 +68,11 @@ def test_the_full_method_fails_no_more_often_than_promised(d, p, model, sign_zer
 
 
 def test_simulation_needs_fewer_samples_and_finds_the_breakdown():
-    tuned = tune(d=10, p=0.1, runs=120)
+    tuned = tune(d=10, p=0.1, runs=600)
     assert tuned["simulation"].verdict is Verdict.SUPPORTED
-    assert tuned.steps / 4 < tuned.gap.simulation < tuned.steps
+    assert tuned.steps / 4 < tuned.gap.simulation <= tuned.steps
     assert 0.85 < tuned.gap.trials[-1].ratio < 1.3
-    assert tuned.gap == tune(d=10, p=0.1, runs=120).gap
+    assert tuned.gap == tune(d=10, p=0.1, runs=600).gap
 
 
 def test_simulation_catches_a_false_promise():

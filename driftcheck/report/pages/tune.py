@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from driftcheck.report import names
+from driftcheck.report import best_bound, names
 from driftcheck.report.document import (
     Block,
     Bullets,
@@ -115,7 +116,10 @@ def _conclusion(result: Tuning) -> list[str | Text]:
 
 
 def _verdicts(result: Tuning) -> list[Block]:
-    shown = [finding for finding in result.findings if finding.id != "ranges"]
+    hidden = ["ranges"]
+    if result.certificate.potential:  # the promise does not rest on Hajek's bound
+        hidden += ["C0", "C1", "C2", "hitting-bound"]
+    shown = [finding for finding in result.findings if finding.id not in hidden]
     table = Table(
         "checks",
         "Each check. Here r = |u| is the error, in units of the current step.",
@@ -133,25 +137,36 @@ def _verdicts(result: Tuning) -> list[Block]:
 
 def _certificate_section(result: Tuning) -> Section:
     certificate = result.certificate
-    constants = Table(
-        "constants",
-        "The drift constants. certificate.json holds every digit, and the command driftcheck "
-        "recheck proves it again without the search.",
-        ("a", "b", Math(r"\eta", "eta"), Math(r"\rho", "rho"), "D", _RATIO),
-        [(*certificate.constants.values(), certificate.m / certificate.problem.s)],
+    hajek = Math(
+        r"P(\tau_b \le K) \le \frac{K D}{1 - \rho} e^{-\eta (b - a)}",
+        "P(tau_b <= K) <= K D exp(-eta (b - a)) / (1 - rho)",
     )
     blocks: list[Block] = [
         Text(
-            "The drift theorem is applied to ",
+            "The error in units of the step is ",
             Math(r"r_k = \lambda^k \|x - x_k\| / G", "r_k = lambda^k |x - x_k| / G"),
-            ". While r stays below b, the error falls as fast as the step does, and",
-        ),
-        Math(
-            r"P(\tau_b \le K) \le \frac{K D}{1 - \rho} e^{-\eta (b - a)}",
-            "P(tau_b <= K) <= K D exp(-eta (b - a)) / (1 - rho)",
-        ),
-        constants,
+            ". While r stays below b, the error falls as fast as the step does. certificate.json "
+            "holds every digit, and the command driftcheck recheck proves it again without the "
+            "search.",
+        )
     ]
+    if potential := certificate.potential:
+        stored = {"certificate": {"potential": potential.to_dict()}}
+        blocks += best_bound.statement(replace(result["best-bound"], details=stored), "r")
+        bound = number(result["hitting-bound"].bound, 3)
+        blocks.append(
+            Text(f"For the same schedule, Hajek's bound gives only {bound}: ", hajek, ".")
+        )
+    else:
+        blocks.append(Text("By Hajek's bound, ", hajek, "."))
+    blocks.append(
+        Table(
+            "constants",
+            "The constants of Hajek's conditions.",
+            ("a", "b", Math(r"\eta", "eta"), Math(r"\rho", "rho"), "D", _RATIO),
+            [(*certificate.constants.values(), certificate.m / certificate.problem.s)],
+        )
+    )
     if result.gap.trials:
         trials = Table(
             "simulated-decays",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 from driftcheck._counts import clopper_pearson
 from driftcheck.drift import DriftResult, check, hitting
 from driftcheck.findings import Finding, Verdict
+from driftcheck.sgdexp._audit._potential import with_best_bound
 from driftcheck.sgdexp._paper import Paper
 from driftcheck.sgdexp._process import error_process
 from driftcheck.sgdexp._setting import Setting, pull
@@ -71,7 +72,7 @@ def measure(
     rho = 1 - Fraction(constants["one_minus_rho"])
     truth = hitting(process, constants["b"], horizon, **_TRUTH, seed=seed)
     drift = check(process, **given, rho=rho, horizon=horizon, hitting=truth, runs=runs, seed=seed)
-    return replace(drift, findings=tuple(f for f in drift.findings if f.id != "best-bound"))
+    return with_best_bound(drift, setting)
 
 
 @lru_cache(maxsize=1)

@@ -5,10 +5,21 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from driftcheck.errors import InputError
-from driftcheck.findings import SCHEMA, Finding, Recheck, Result, Verdict, digest
+from driftcheck.findings import (
+    SCHEMA,
+    ExactCheck,
+    Finding,
+    Recheck,
+    Result,
+    Verdict,
+    conclude,
+    digest,
+)
+from driftcheck.sgdexp._audit._potential import fault_in_saved
 from driftcheck.sgdexp._audit._verify import verify
 
 _INPUTS = {"model", "d", "p", "lam", "measurements", "corruption", "horizon", "changes"}
@@ -19,6 +30,8 @@ _OF_A_FINDING = ("verdict", "vacuous")
 
 def recheck_verification(data: Mapping[str, Any]) -> Result:
     """Run a saved `verify` again, and compare the verdicts and the constants.
+
+    `best-bound` is proved from the stored potential, not from one that the new run finds.
 
     Parameters
     ----------
@@ -42,25 +55,41 @@ def recheck_verification(data: Mapping[str, Any]) -> Result:
         and all(isinstance(each, Mapping) for each in saved)
     ):
         raise InputError("its inputs or its findings are malformed")
-    fresh = verify(**inputs, seed=data.get("seed", 0)).to_dict()
+    result = verify(**inputs, seed=data.get("seed", 0))
+    fresh = result.to_dict()
+    measured = {
+        "best-bound": (result._drift, result.setting),
+        "small/best-bound": (result._small.drift, result._small.setting),
+    }
     found = {each["id"]: each for each in fresh["findings"]}
     edited = None if data.get("digest") == digest(data) else "It does not match its digest."
     checks = [_check("record", edited or _first_difference(data, fresh, _OF_THE_RESULT))]
     for before in saved:
         now = found.get(name := str(before.get("id")), {})
+        if name in measured and before.get("verdict") != Verdict.UNDECIDED:
+            checks.append(_stored_potential(name, fault_in_saved(before, *measured[name])))
+            continue
         gave_up = now.get("verdict") == Verdict.UNDECIDED
         checks.append(_check(name, _first_difference(before, now, _OF_A_FINDING), gave_up))
     return Recheck(inputs=inputs, seed=fresh["seed"], findings=tuple(checks))
 
 
 def _check(name: str, fault: str | None, gave_up: bool = False) -> Finding:
-    failed = Verdict.UNDECIDED if gave_up else Verdict.REFUTED
-    return Finding(
+    draft = Finding(
         id=name,
         statement="A new run gives what was saved",
-        verdict=failed if fault else Verdict.PROVED,
+        verdict=Verdict.UNDECIDED if gave_up else Verdict.REFUTED,
         method="verify, run again",
         reason=fault,
+    )
+    return draft if fault else conclude(draft, [ExactCheck(not fault)])
+
+
+def _stored_potential(name: str, fault: str | None) -> Finding:
+    return replace(
+        _check(name, fault),
+        statement="The stored potential proves the stored bound",
+        method="ball arithmetic at the stored numbers, with no search",
     )
 
 

@@ -23,7 +23,7 @@ class Verification(Result):
     Attributes
     ----------
     findings
-        `C0` to `hitting-bound` at the setting; the same under `small/`; the statements, such as
+        `C0` to `best-bound` at the setting; the same under `small/`; the statements, such as
         `lemma-7`, `lemma-7/c-star-lower` and `theorem-3-repaired`; and `derivation/...`.
     setting
         The method and its stream.

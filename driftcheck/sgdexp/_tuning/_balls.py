@@ -7,29 +7,21 @@ lam * sqrt(r^2 + 2 r t + 1), and an inactive sample lam * r. `worst_mgf` weighs 
 from __future__ import annotations
 
 import math
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 
-from flint import acb, arb, ctx
+from flint import acb, arb
 
+from driftcheck import _precision
 from driftcheck.sgdexp._tuning._certificate import Certificate, Problem
 
 _BITS = 192
 _TOLERANCE = 2.0**-90
 _MAX_EVALUATIONS = 20_000
 _TAIL_EXPONENT = 70
-_PRECISION_LOCK = threading.RLock()  # flint has one precision for all threads
 
 
-@contextmanager
-def precision() -> Iterator[None]:
-    with _PRECISION_LOCK:
-        before, ctx.prec = ctx.prec, _BITS
-        try:
-            yield
-        finally:
-            ctx.prec = before
+def precision() -> AbstractContextManager[None]:
+    return _precision.precision(_BITS)
 
 
 def round_up(ball: arb) -> float:
@@ -61,13 +53,15 @@ def largest_start(certificate: Certificate) -> arb:
     return r * arb(certificate.lam) ** certificate.start_steps + certificate.lam
 
 
-def failure_bound(certificate: Certificate) -> arb:
-    """Corollary 6, plus the chance that ReLU has not left x = 0 after `start_steps` steps."""
+def hajek_bound(certificate: Certificate) -> arb:
+    """Hajek's bound on the chance that r reaches b, and that of a late start."""
     c = certificate
-    bound = arb(c.steps) * c.D * ((arb(c.a) - c.b) * c.eta).exp() / (1 - arb(c.rho))
-    if c.problem.waits_at_start:
-        bound += ((1 + _wrong(c.problem)) / 2) ** c.start_steps
-    return bound
+    return arb(c.steps) * c.D * ((arb(c.a) - c.b) * c.eta).exp() / (1 - arb(c.rho)) + late_start(c)
+
+
+def late_start(c: Certificate) -> arb:
+    """The chance that ReLU has not left x = 0 after `start_steps` steps."""
+    return ((1 + wrong(c.problem)) / 2) ** c.start_steps if c.problem.waits_at_start else arb(0)
 
 
 def relative_error(certificate: Certificate) -> arb:
@@ -76,18 +70,28 @@ def relative_error(certificate: Certificate) -> arb:
     return arb(c.G) * c.b / arb(c.lam) ** c.steps / c.norm_bound
 
 
-def _wrong(problem: Problem) -> arb:
+def wrong(problem: Problem) -> arb:
     return arb(problem.p) / (2 if problem.noise == "oblivious" else 1)
+
+
+def pull(problem: Problem) -> arb:
+    """The least mean progress of a step along u, by Assumption 2."""
+    return (1 - 2 * wrong(problem)) * problem.constant / arb(problem.d).sqrt() * problem.active
+
+
+def sphere_density(d: int) -> arb:
+    """The density of t at 0, for d > 1."""
+    return 2 * ((arb(d) / 2).lgamma() - (arb(d - 1) / 2).lgamma()).exp() / arb.pi().sqrt()
 
 
 def _sphere_step(problem: Problem, kappa: arb, r: arb) -> arb:
     """E exp(kappa (r' / lam - r)). With t = sin(angle), the density is c * cos(angle)^(d - 2)."""
-    d, wrong = problem.d, _wrong(problem)
+    d, q = problem.d, wrong(problem)
 
     def excess(t: acb, analytic: bool) -> acb:
         after_right = (r * r + 1 - 2 * r * t).sqrt(analytic=analytic)
         after_wrong = (r * r + 1 + 2 * r * t).sqrt(analytic=analytic)
-        return (1 - wrong) * (kappa * (after_right - r)).expm1() + wrong * (
+        return (1 - q) * (kappa * (after_right - r)).expm1() + q * (
             kappa * (after_wrong - r)
         ).expm1()
 
@@ -110,11 +114,9 @@ def _sphere_step(problem: Problem, kappa: arb, r: arb) -> arb:
         eval_limit=_MAX_EVALUATIONS,
         use_heap=True,  # worst part first: at r = 1 the root has a branch point at the end
     )
-    scale = 2 * ((arb(d) / 2).lgamma() - (arb(d - 1) / 2).lgamma()).exp() / arb.pi().sqrt()
-    return 1 + problem.active * scale * (integral.real + tail)
+    return 1 + problem.active * sphere_density(d) * (integral.real + tail)
 
 
 def _moment_step(problem: Problem, kappa: arb, r: arb) -> arb:
     """The same, bounded from t <= 1, E t^2 = 1 / d and E t >= C / sqrt(d) alone."""
-    pull = (1 - 2 * _wrong(problem)) * problem.constant / arb(problem.d).sqrt() * problem.active
-    return (kappa / (2 * r)).exp() * (1 + (kappa.cosh() - 1) / problem.d - kappa * pull)
+    return (kappa / (2 * r)).exp() * (1 + (kappa.cosh() - 1) / problem.d - kappa * pull(problem))

@@ -5,16 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
+from fractions import Fraction
 from typing import Any
 
+from driftcheck.drift import SlopeTable
 from driftcheck.errors import InputError, require_choice, require_integer, require_real
 from driftcheck.sgdexp import _setting
 
 FORMAT = "driftcheck-certificate"
-VERSION = 1
+VERSIONS = (1, 2)  # the second has a potential
 NOISES = ("massart", "oblivious")
 CUSTOM = "custom"
 MAX_STEPS = 10**18
+_LARGEST_EXPONENT = 30
 # Covers the rounding of a constant that is computed in floats.
 _ROUNDING = 1e-14
 
@@ -85,11 +88,37 @@ class Problem:
         return self.constant * margin / math.sqrt(self.d)
 
 
+@dataclass(frozen=True)
+class Potential:
+    """V, by the slopes of log(1 + V), and the c in E V(r') <= V(r) + c below the last row."""
+
+    table: SlopeTable
+    c: float
+
+    @property
+    def top(self) -> Fraction:
+        return self.table.knots[-1]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**self.table.to_dict(), "c": self.c}
+
+    @classmethod
+    def from_dict(cls, data: Any) -> Potential:
+        table = SlopeTable.from_dict(data)
+        if any(abs(number.adjusted()) > _LARGEST_EXPONENT for row in table.rows for number in row):
+            raise InputError(
+                f"a number in the potential's slopes has an exponent beyond {_LARGEST_EXPONENT}"
+            )
+        return cls(table, require_real("the potential's c", data.get("c")))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Certificate:
     """A schedule, its promise, and the drift constants of r = |u| that prove it.
 
-    Holding one proves nothing: `_proof.prove` does. Each number means its exact binary value.
+    With a `potential`, the promise rests on Kushner's bound, and the constants show what Hajek's
+    gives for the same schedule. Holding one proves nothing: `_proof.prove` does. Each number
+    means its exact binary value, but for the potential's table, which is in decimals.
     """
 
     problem: Problem
@@ -106,6 +135,7 @@ class Certificate:
     rho: float
     D: float
     start_steps: int
+    potential: Potential | None = None
 
     @property
     def m(self) -> float:
@@ -116,19 +146,25 @@ class Certificate:
         return {name: getattr(self, name) for name in ("a", "b", "eta", "rho", "D")}
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": FORMAT, "version": VERSION, **asdict(self)}
+        values = {**vars(self), "problem": asdict(self.problem)}
+        if potential := values.pop("potential"):
+            values["potential"] = potential.to_dict()
+        return {"format": FORMAT, "version": VERSIONS[potential is not None], **values}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Certificate:
         """Read a stored certificate. Numbers that are merely wrong are left to the proof."""
         if not isinstance(data, Mapping) or data.get("format") != FORMAT:
             raise InputError(f'this is not a certificate: it has no "format": "{FORMAT}"')
-        if data.get("version") != VERSION:
+        if data.get("version") not in VERSIONS:
             raise InputError(
                 f"the certificate has version {data.get('version')!r}, and this driftcheck reads "
-                f"version {VERSION}. A newer certificate needs a newer driftcheck."
+                f"versions up to {VERSIONS[-1]}. A newer certificate needs a newer driftcheck."
             )
-        values = _entries(data, cls, "the certificate")
+        curved = data["version"] == VERSIONS[1]
+        values = _entries(data if curved else {**data, "potential": None}, cls, "the certificate")
+        stored = values.pop("potential")
+        potential = Potential.from_dict(stored) if curved else None
         problem = Problem.checked(**_entries(values.pop("problem"), Problem, "its problem"))
         counts: dict[str, Any] = {
             name: require_integer(f"the certificate's {name}", values.pop(name), 0, MAX_STEPS)
@@ -137,7 +173,7 @@ class Certificate:
         reals: dict[str, Any] = {
             name: require_real(f"the certificate's {name}", value) for name, value in values.items()
         }
-        return cls(problem=problem, **counts, **reals)
+        return cls(problem=problem, potential=potential, **counts, **reals)
 
 
 def _entries(data: Any, kind: type, place: str) -> dict[str, Any]:

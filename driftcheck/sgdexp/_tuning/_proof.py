@@ -7,15 +7,24 @@ A comparison of balls is true only if it holds for all their points, so "not pro
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from flint import arb
 
-from driftcheck.findings import Finding, Verdict
+from driftcheck.findings import ExactCheck, Finding, Verdict, conclude
 from driftcheck.sgdexp._tuning import _balls
-from driftcheck.sgdexp._tuning._certificate import Certificate, Problem
+from driftcheck.sgdexp._tuning._best_bound import (
+    REDUCTION,
+    best_bound,
+    hitting_bound,
+    unchecked_arguments,
+)
+from driftcheck.sgdexp._tuning._certificate import Certificate, Potential, Problem
 
+_STANDING = (Verdict.PROVED, Verdict.CONDITIONAL)
 _BALLS = "ball arithmetic"
 _TOO_CLOSE = "The enclosure is too wide to tell; constants with more slack would settle it."
 
@@ -27,12 +36,27 @@ def prove(certificate: Certificate) -> tuple[Finding, ...]:
         with _balls.precision():
             c = certificate
             at_a, at_b = (_balls.worst_mgf(c.problem, c.lam, c.eta, r) for r in (c.a, c.b))
-            checks += [_c0(c), _c1(c, at_a, at_b), _c2(c, at_a), _hitting(c), _final_error(c)]
+            conditions = [_c0(c), _c1(c, at_a, at_b), _c2(c, at_a)]
+            bounds = [_hitting(c)]
+            if c.potential:
+                bounds = [_by_hajek(c, conditions), _by_kushner(c, c.potential)]
+            checks += [*conditions, *bounds, _final_error(c)]
     return (*checks, _promise(certificate, checks))
 
 
 def holds(findings: tuple[Finding, ...]) -> bool:
-    return findings[-1].verdict is Verdict.CONDITIONAL
+    return not unproved(findings)
+
+
+def unproved(findings: Iterable[Finding]) -> list[str]:
+    return [each.id for each in findings if each.verdict not in _STANDING]
+
+
+def failure_bound(c: Certificate) -> arb:
+    """The bound that the promise rests on, if the conditions behind it hold."""
+    if c.potential is None:
+        return _balls.hajek_bound(c)
+    return hitting_bound(c.potential, _balls.largest_start(c), c.steps) + _balls.late_start(c)
 
 
 def _ranges(c: Certificate) -> Finding:
@@ -47,31 +71,31 @@ def _ranges(c: Certificate) -> Finding:
         "failure bound <= delta < 1": c.failure_bound <= c.delta < 1,
     }
     broken = [text for text, true in conditions.items() if not true]
-    return Finding(
+    draft = Finding(
         id="ranges",
         statement=", ".join(conditions),
-        verdict=Verdict.REFUTED if broken else Verdict.PROVED,
+        verdict=Verdict.REFUTED,
         method="exact comparison",
         reason=f"False: {', '.join(broken)}." if broken else None,
     )
+    return draft if broken else conclude(draft, [ExactCheck(not broken)])
 
 
 def _at_most(value: arb, bound: float, *, strict: bool = False, **finding: Any) -> Finding:
     """The finding that value <= bound. `finding` has the witness in case it is false."""
     witness = finding.pop("counterexample")
     enclosure = (_balls.round_down(value), _balls.round_up(value))
-    if value < bound or (not strict and value <= bound):
-        finding |= {"verdict": Verdict.PROVED}
-    elif value > bound or (strict and value >= bound):
-        finding |= {
-            "verdict": Verdict.REFUTED,
-            "reason": f"The value is {value.str(15, radius=False)}, and the limit {bound!r}.",
-            "counterexample": {name: _exact(number) for name, number in witness.items()},
-        }
-    else:
-        finding |= {"verdict": Verdict.UNDECIDED, "reason": _TOO_CLOSE}
-    finding.setdefault("method", _BALLS)
-    return Finding(bound=bound, estimate=float(value), interval=enclosure, **finding)
+    finding = {"method": _BALLS, "verdict": Verdict.UNDECIDED, **finding}
+    draft = Finding(bound=bound, estimate=float(value), interval=enclosure, **finding)
+    if value > bound or (strict and value >= bound):
+        return replace(
+            draft,
+            verdict=Verdict.REFUTED,
+            reason=f"The value is {value.str(15, radius=False)}, and the bound {bound!r}.",
+            counterexample={name: _exact(number) for name, number in witness.items()},
+        )
+    below = value < bound or (not strict and value <= bound)
+    return conclude(replace(draft, reason=None if below else _TOO_CLOSE), [ExactCheck(below)])
 
 
 def _exact(number: float) -> str:
@@ -142,13 +166,51 @@ def _only_a_bound(finding: Finding) -> Finding:
 def _hitting(c: Certificate) -> Finding:
     start = " + P(a late start)" if c.problem.waits_at_start else ""
     return _at_most(
-        _balls.failure_bound(c),
+        _balls.hajek_bound(c),
         c.failure_bound,
         id="hitting-bound",
         statement=f"steps * D * exp(-eta (b - a)) / (1 - rho){start} <= the failure bound",
         counterexample={"steps": c.steps},
         vacuous=False,
     )
+
+
+def _by_hajek(c: Certificate, conditions: list[Finding]) -> Finding:
+    bound = _balls.hajek_bound(c)
+    start = " + P(a late start)" if c.problem.waits_at_start else ""
+    draft = Finding(
+        id="hitting-bound",
+        statement=f"P(tau_b <= K) <= K D exp(-eta (b - a)) / (1 - rho){start}, for K = steps",
+        verdict=Verdict.UNDECIDED,
+        method=f"Hajek's bound; {_BALLS}",
+        assumes=unchecked_arguments(c.problem),
+        reason="It is here for comparison: the promise rests on best-bound.",
+        bound=_balls.round_up(bound),
+        vacuous=not bound < 1,
+        depends_on=tuple(each.id for each in conditions),
+    )
+    return conclude(draft, conditions, ["hajek"])
+
+
+def _by_kushner(c: Certificate, potential: Potential) -> Finding:
+    start = _balls.largest_start(c)
+    found = best_bound(c.problem, Fraction(c.lam), potential, start, c.b, c.steps)
+    if found.bound is None:
+        return found
+    late = " + P(a late start)" if c.problem.waits_at_start else ""
+    small = _at_most(
+        failure_bound(c), c.failure_bound, id=found.id, statement="", counterexample={}
+    )
+    draft = replace(
+        found,
+        statement=f"{found.statement}{late} <= the failure bound, for K = steps",
+        reason=small.reason or found.reason,
+        bound=c.failure_bound,
+        estimate=small.estimate,
+        interval=small.interval,
+        details={},
+    )
+    return conclude(draft, [found, small])
 
 
 def _final_error(c: Certificate) -> Finding:
@@ -162,22 +224,25 @@ def _final_error(c: Certificate) -> Finding:
 
 
 def _promise(c: Certificate, checks: list[Finding]) -> Finding:
-    unproved = [check.id for check in checks if check.verdict is not Verdict.PROVED]
+    if c.potential:
+        checks = [each for each in checks if each.id in ("ranges", "best-bound", "final-error")]
+    theorem, missing = "kushner" if c.potential else "hajek", unproved(checks)
     source = "the sphere's exact law" if c.problem.on_sphere else "Assumption 2 alone (weaker)"
-    return Finding(
+    draft = Finding(
         id="promise",
         statement=(
             f"After {c.steps:,} steps, |x - x_k| <= {c.accuracy:.15g} * {c.norm_bound:.15g}, "
             f"except with probability at most {c.failure_bound:.15g}"
         ),
-        verdict=Verdict.UNDECIDED if unproved else Verdict.CONDITIONAL,
-        method=f"Corollary 6 on r = |u|, from {source}",
+        verdict=Verdict.UNDECIDED,
+        method=f"{theorem.title()}'s bound on r = |u|, from {source}",
         assumes=_assumptions(c.problem),
-        reason=f"Not proved: {', '.join(unproved)}. Run tune again." if unproved else None,
+        reason=f"Not proved: {', '.join(missing)}. Run tune again." if missing else None,
         bound=c.failure_bound,
         vacuous=c.failure_bound >= 1,
         depends_on=tuple(check.id for check in checks),
     )
+    return conclude(draft, checks, [theorem])
 
 
 def _assumptions(problem: Problem) -> tuple[str, ...]:
@@ -188,20 +253,12 @@ def _assumptions(problem: Problem) -> tuple[str, ...]:
             f"{problem.constant:.15g} |u| / sqrt(d) for every u"
         )
     noise = "arbitrary" if problem.noise == "massart" else "symmetric, independent noise"
-    assumed = [
+    return (
         f"Measurements are fresh, independent and {law}.",
         f"Each response is corrupted ({noise}) independently, with probability at most "
         f"{problem.p:.15g}, and is otherwise exact.",
+        "The adversary may see x, the past and the current measurement, but no later measurement, "
+        "nor which later responses it may corrupt.",
         "The method starts at x_0 = 0 and runs in exact arithmetic.",
-        "Not machine-checked: one step reduces to a function of r and one coordinate, convex in r.",
-        "Not machine-checked: Theorem 5 and Corollary 6, with (C1) and (C2) for all k >= 0.",
-    ]
-    if problem.waits_at_start:
-        assumed.append(
-            "Not machine-checked: x_k never returns to 0, and away from it half the samples count."
-        )
-    elif problem.model == "relu":
-        assumed.append(
-            "The law meets Assumption 3, as symmetric laws do, and the update takes sign(0) = -1."
-        )
-    return tuple(assumed)
+        *(unchecked_arguments(problem) or (REDUCTION,)),
+    )

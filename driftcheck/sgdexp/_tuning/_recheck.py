@@ -7,9 +7,9 @@ from dataclasses import asdict
 from typing import Any
 
 from driftcheck.errors import InputError
-from driftcheck.findings import SCHEMA, Finding, Recheck, Result, Verdict
+from driftcheck.findings import SCHEMA, ExactCheck, Finding, Recheck, Result, Verdict, conclude
 from driftcheck.sgdexp._tuning._certificate import Certificate
-from driftcheck.sgdexp._tuning._proof import holds, prove
+from driftcheck.sgdexp._tuning._proof import prove, unproved
 from driftcheck.sgdexp._tuning._tune import headline
 
 
@@ -35,16 +35,16 @@ def recheck_certificate(data: Mapping[str, Any]) -> Result:
     certificate = Certificate.from_dict(data.get("certificate", {}) if is_report else data)
     findings = prove(certificate)
     faults = _disagreements(data, certificate, findings) if is_report else []
-    if not holds(findings):
-        unproved = [each.id for each in findings[:-1] if each.verdict is not Verdict.PROVED]
-        faults.insert(0, f"{', '.join(unproved)} cannot be proved at its numbers")
-    verdict = Finding(
+    if missing := unproved(findings[:-1]):
+        faults.insert(0, f"{', '.join(missing)} cannot be proved at its numbers")
+    draft = Finding(
         id="certificate",
         statement="The stored numbers pass every check",
-        verdict=Verdict.REFUTED if faults else Verdict.PROVED,
+        verdict=Verdict.REFUTED,
         method="ball arithmetic at the stored numbers, with no search",
         reason=f"Rejected: {'; '.join(faults)}." if faults else None,
     )
+    verdict = draft if faults else conclude(draft, [ExactCheck(not faults)])
     return Recheck(inputs=certificate.to_dict(), findings=(verdict, *findings))
 
 
@@ -64,14 +64,15 @@ def _disagreements(
     gap = _mapping(report.get("gap"))
     copies.append(("gap.certificate", gap.get("certificate"), certificate.steps))
     stored = report.get("findings")
-    bounds = {
-        str(_mapping(each).get("id")): _mapping(each).get("bound")
-        for each in (stored if isinstance(stored, list) else ())
+    saved = {
+        str(each.get("id")): each
+        for each in map(_mapping, stored if isinstance(stored, list) else ())
     }
     copies += [
-        (f"the bound of {each.id}", bounds[each.id], each.bound)
+        (f"the {name} of {each.id}", saved[each.id].get(name), getattr(each, name))
         for each in findings
-        if each.id in bounds
+        if each.id in saved
+        for name in ("bound", "potential")
     ]
     faults = [
         f"{name} is {copy!r} in the report and {value!r} in its certificate"

@@ -17,6 +17,7 @@ _NODES = 64
 _DEVIATIONS = 12
 _MAX_ETA = 50.0
 _MAX_RATE = 7.0
+HAJEK_SHARE = 0.03  # of the best eta: that much must still work at a potential's level
 _START_SHARE = 0.01  # of delta, spent on ReLU's wait at x = 0
 
 
@@ -51,12 +52,22 @@ class Goal:
     def log_accuracy(self, candidate: Candidate) -> float:
         return self.log_span(candidate) - self.steps(candidate) * math.log1p(candidate.growth)
 
+    @property
+    def log_allowance(self) -> float:
+        """log of the part of delta that is left for reaching b."""
+        return math.log(self.delta * (1 - _START_SHARE * self.problem.waits_at_start))
+
     def room(self, candidate: Candidate, rate: float) -> float:
         """log(delta / failure bound), with rho = exp(-rate) and D = 1."""
-        share = 1 - _START_SHARE * self.problem.waits_at_start
         steps = self.steps(candidate) + 1
         exponent = candidate.eta * (candidate.b - candidate.a)
-        return math.log(self.delta * share) - float(_log_failure(steps, exponent, rate))
+        return self.log_allowance - float(_log_failure(steps, exponent, rate))
+
+
+def lam_below(growth: float) -> float:
+    """The largest float that is at most 1 + growth."""
+    lam = 1 + growth
+    return math.nextafter(lam, 0) if lam - 1 > growth else lam
 
 
 def start_steps(problem: Problem, delta: float) -> int:
@@ -143,13 +154,18 @@ def best_candidate(goal: Goal, start: Candidate, slack: float) -> Candidate:
     return unpack(outcome.x)[0]
 
 
-def best_region(problem: Problem, growth: float, lowest: float, highest: float) -> Candidate | None:
-    """The a, b between the limits and the eta that make the failure bound least at this lam."""
+def best_region(
+    problem: Problem, growth: float, lowest: float, highest: float, up_to_highest: bool = False
+) -> Candidate | None:
+    """The a, b between the limits and the eta that make Hajek's bound least at this lam."""
     if not lowest < highest:
         return None
     radii = np.geomspace(lowest, highest, 96)
     widths = radii - radii[:, np.newaxis]
-    etas = np.geomspace(min(problem.s * problem.d, 1) / 100, _MAX_ETA, 32)
+    least_eta = min(problem.s * problem.d, 1) / 100
+    if up_to_highest:  # where the drift has all but vanished, and only a small eta works
+        widths[:, :-1], least_eta = 0, least_eta / 100
+    etas = np.geomspace(least_eta, _MAX_ETA, 32)
     for _ in range(2):
         rates = -log_mgf(problem, growth, etas[:, np.newaxis], radii)
         rate = np.minimum(rates[:, :, np.newaxis], rates[:, np.newaxis, :])
@@ -163,6 +179,13 @@ def best_region(problem: Problem, growth: float, lowest: float, highest: float) 
         eta = float(etas[best])
         etas = np.geomspace(etas[max(best - 1, 0)], etas[min(best + 1, len(etas) - 1)], 17)
     return Candidate(growth, float(radii[low]), float(radii[high]), eta)
+
+
+def last_falling_state(problem: Problem, region: Candidate, highest: float) -> float:
+    """The r up to `highest` at which a small share of the region's eta still works."""
+    radii = np.geomspace(region.b, highest, 1000)
+    falling = log_mgf(problem, region.growth, HAJEK_SHARE * region.eta, radii) < 0
+    return float(radii[falling].max(initial=region.b))
 
 
 def _rate(problem: Problem, c: Candidate) -> float:

@@ -36,9 +36,10 @@ class Tuning(Result):
     lam, G, steps, accuracy, failure_bound
         The schedule and its promise.
     constants
-        a, b, eta, rho and D of the drift conditions on r = |u|.
+        a, b, eta, rho and D of Hajek's conditions on r = |u|.
     certificate
-        All of these; its ``to_dict()`` is what `recheck_certificate` takes.
+        All of these, and the potential of ``"best-bound"``; its ``to_dict()`` is what
+        `recheck_certificate` takes.
     gap
         The samples needed by the paper's ``theorem``, the ``certificate`` and ``simulation``.
     """
@@ -133,7 +134,7 @@ def tune(
     Examples
     --------
     >>> tuned = tune(d=10, p=0.1, accuracy=1e-6, runs=0)
-    >>> tuned.steps < 2000, str(tuned["promise"].verdict)
+    >>> tuned.steps < 1000, str(tuned["promise"].verdict)
     (True, 'conditional')
     """
     problem = Problem.checked(
