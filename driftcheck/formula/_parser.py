@@ -24,7 +24,7 @@ _NO_NORM = (
 
 Item = TypeVar("Item")
 _ONE = Node.number(1)
-_SHORTHANDS: dict[str, Callable[[Node], Node]] = {
+SHORTHANDS: dict[str, Callable[[Node], Node]] = {
     "ln": lambda x: Node("log", x),
     "log2": lambda x: Node("/", Node("log", x), Node("log", Node.number(2))),
     "log10": lambda x: Node("/", Node("log", x), Node("log", Node.number(10))),
@@ -33,9 +33,9 @@ _SHORTHANDS: dict[str, Callable[[Node], Node]] = {
     "tan": lambda x: Node("/", Node("sin", x), Node("cos", x)),
     **{f"arc{op[1:]}": partial(Node, op) for op in FUNCTIONS if op[:4] in ("asin", "acos", "atan")},
 }
-_CALLABLE = (*FUNCTIONS, *_SHORTHANDS, "min", "max", "if")
+CALLABLE = (*FUNCTIONS, *SHORTHANDS, "min", "max", "if")
 # The inverse functions are ordinary names too, where no bracket follows.
-_RESERVED = tuple(name for name in _CALLABLE if not name.startswith("a") or name == "abs")
+_RESERVED = tuple(name for name in CALLABLE if not name.startswith("a") or name == "abs")
 INFINITY = ("inf", "infinity", "oo")
 _NOT_NUMBERS = (*INFINITY, "nan")
 
@@ -82,7 +82,7 @@ def parse_name(text: str) -> str:
 class Parser:
     """Formulas in finitely many scalars."""
 
-    callable: tuple[str, ...] = _CALLABLE
+    callable: tuple[str, ...] = CALLABLE
 
     def __init__(self, text: str, names: Collection[str] | None) -> None:
         if not isinstance(text, str):
@@ -275,7 +275,7 @@ class Parser:
 
     def call(self, token: Token) -> Node:
         name = token.text
-        if name not in _CALLABLE:
+        if name not in CALLABLE:
             product = len(name) == 1 or name == "pi" or name in (self.names or ())
             hint = self.product_hint(name) if product else suggestion(name, self.callable)
             raise self.error(f"unknown function {name!r}. {hint}", token)
@@ -290,7 +290,7 @@ class Parser:
         elif len(args) != (3 if name == "if" else 1):
             wanted = "a condition and two values" if name == "if" else "one argument"
             raise self.error(f"{name} takes {wanted}; got {len(args)}", token)
-        return _SHORTHANDS[name](*args) if name in _SHORTHANDS else self.node(token, name, *args)
+        return SHORTHANDS[name](*args) if name in SHORTHANDS else self.node(token, name, *args)
 
     def product_hint(self, name: str) -> str:
         return f"For a product, write {name}*(...)."
