@@ -13,7 +13,7 @@ from driftcheck.findings import Result
 CONTEXT_SETTINGS = {"ignore_unknown_options": True}
 _OPTIONS = (
     "assume", "integer", "real", "vector", "function", "random", "independent", "eventually",
-    "define", "sharpest", "only", "timeout", "json", "out", "help",
+    "define", "latex", "preamble", "sharpest", "only", "timeout", "json", "out", "help",
 )  # fmt: skip
 
 
@@ -57,6 +57,13 @@ def command(
         list[str] | None,
         Option(metavar="NAME=FORMULA", help="A definition. With a file, it replaces the file's."),
     ] = None,
+    latex: Annotated[
+        bool, Option("--latex", help="The claim, assumptions and definitions are LaTeX.")
+    ] = False,
+    preamble: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="A .tex or .sty file whose macros the LaTeX uses."),
+    ] = None,
     sharpest: Annotated[
         str | None,
         Option(
@@ -86,6 +93,7 @@ def command(
       driftcheck prove "sum(1/t^2, t, 1, n) <= 2 - 1/n" --assume "n >= 1" --integer n
       driftcheck prove "2*dot(u, v) <= norm(u)^2 + norm(v)^2" --vector u,v
       driftcheck prove "E[X]^2 <= E[X^2]" --random X
+      driftcheck prove --latex 'ab \\le \\frac{a^2 + b^2}{2}'
       driftcheck prove claims.toml --out checked
     """
 
@@ -97,7 +105,7 @@ def command(
         declared: dict[str, Any] = {
             "assume": assume, "integer": integer, "real": real, "vector": vector,
             "function": function, "random": random, "independent": independent,
-            "eventually": eventually and ",".join(eventually),
+            "eventually": eventually and ",".join(eventually), "latex": latex, "preamble": preamble,
         }  # fmt: skip
         if not _is_path(text):
             if only:

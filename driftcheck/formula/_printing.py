@@ -129,7 +129,7 @@ def to_latex(node: Node) -> str:
             return rf"\forall\, {_range(name, limits, to_latex)} :\; {to_latex(body)}"
         case "defined", (inner,):
             return to_latex(inner) + r"\text{ has a value}"
-        case "and", (first, *rest) if _is_chain(node):
+        case "and", (first, *rest) if is_chain(node):
             signs = (_LATEX_SIGNS.get(link.op, link.op) for link in rest)
             steps = (f" {s} {to_latex(link.args[1])}" for s, link in zip(signs, rest, strict=True))
             return to_latex(first) + "".join(steps)
@@ -153,7 +153,7 @@ def _range(name: Node, limits: Node, show: Callable[[Node], str]) -> str:
     return show(limits) if sides else show(name)
 
 
-def _is_chain(node: Node) -> bool:
+def is_chain(node: Node) -> bool:
     compares = all(link.op in COMPARISONS for link in node.args)
     return compares and all(a.args[1] == b.args[0] for a, b in pairwise(node.args))
 

@@ -22,8 +22,11 @@ _NUMBER = re.compile(r"(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?
 _EXPONENT = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _INVISIBLE = "\u200b\u2060\u2061\ufeff"
 _PLAIN_STYLES = ("MATHEMATICAL ITALIC", "LATIN SMALL LIGATURE", "MICRO SIGN", "PLANCK CONSTANT")
+_NOT_LATEX = (
+    "this is plain text, not LaTeX: write (a + b)/2, exp(x), <=. For LaTeX, give prove --latex, or "
+    "put latex = true in the claim file"
+)
 _HINTS = {
-    "\\": "This is plain text, not LaTeX: write (a + b)/2, exp(x), <=, or give --latex.",
     "{": "Use round brackets.",
     "&": "Write 'and'.",
     "%": "Write a remainder as x - n*floor(x/n).",
@@ -50,6 +53,8 @@ def error_at(text: str, place: int, message: str) -> InputError:
 def tokenize(text: str) -> list[Token]:
     if len(text) > MAX_LENGTH:
         raise InputError(f"a formula may have {MAX_LENGTH:,} characters; this has {len(text):,}")
+    if "\\" in text:  # before any other fault, as it explains them all
+        raise error_at(text, text.index("\\"), _NOT_LATEX)
     tokens, place = [], 0
     while place < len(text):
         if text[place].isspace() or text[place] in _INVISIBLE:

@@ -10,7 +10,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from driftcheck._files import read_toml
+from driftcheck._files import read_text, read_toml
 from driftcheck._precision import precision
 from driftcheck.errors import InputError, suggestion
 from driftcheck.formula import Formula, Node, parse_name
@@ -22,6 +22,8 @@ from driftcheck.proof._format import (
     Claim,
     Source,
     formulas_by_name,
+    located,
+    preambles,
     read_source,
     read_timeout,
     single_source,
@@ -31,6 +33,7 @@ from driftcheck.proof._result import ProofResult
 from driftcheck.proof._scope import Scope
 
 MAX_FILES = 100
+MAX_PREAMBLE_BYTES = 5_000_000
 
 
 class ClaimFile:
@@ -257,7 +260,14 @@ def load(path: str | os.PathLike[str]) -> ClaimFile:
             return
         if len(sources) + len(trail) >= MAX_FILES:
             raise InputError(f"{path} includes more than the limit of {MAX_FILES} files")
-        source = read_source(read_toml(file, parse_float=_decimal), file.name)
+        data = read_toml(file, parse_float=_decimal)
+        with located(file.name):
+            preamble = read_preamble(file.parent / name for name in preambles(data))
+        source = read_source(data, file.name, preamble)
+        if any(each.latex for each in (source, *source.claims)):
+            from driftcheck.proof._from_latex import in_plain_notation
+
+            source = in_plain_notation(source, preamble)
         for name in source.include:
             if not os.path.isfile(file.parent / name):
                 raise InputError(
@@ -268,6 +278,12 @@ def load(path: str | os.PathLike[str]) -> ClaimFile:
 
     visit(Path(path), {})
     return ClaimFile(list(sources.values()))
+
+
+def read_preamble(paths: Iterable[str | os.PathLike[str]]) -> str:
+    """The files as one text. Each ends where its document does."""
+    texts = (read_text(path, MAX_PREAMBLE_BYTES) for path in paths)
+    return "\n".join(text.partition("\n\\end{document}")[0] for text in texts)
 
 
 def _decimal(text: str) -> str:

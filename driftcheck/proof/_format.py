@@ -14,6 +14,7 @@ from typing import Any
 from driftcheck.errors import InputError, require_choice, require_real, suggestion
 from driftcheck.findings import Verdict
 from driftcheck.formula import parse_condition, parse_name
+from driftcheck.proof._latex_names import with_plain_names
 
 VERSION = 2
 MAX_CLAIMS = 5000
@@ -21,10 +22,21 @@ MAX_SECONDS = 86_400
 
 _SCALAR_KEYS = ("real", "integer", "variables", "define", "assume")
 _SCOPE_KEYS = (*_SCALAR_KEYS, "vector", "function", "random", "independent", "eventually")
-_FILE_KEYS = ("version", "title", "note", "include", "timeout", "claim", *_SCOPE_KEYS)
+_FILE_KEYS = (
+    "version",
+    "title",
+    "note",
+    "include",
+    "timeout",
+    "claim",
+    "latex",
+    "preamble",
+    *_SCOPE_KEYS,
+)
 _CLAIM_KEYS = (
     "id", "title", "claim", "statement", "note", "inherit", "expect", "depends_on", "assumes",
-    "witness", "sharpest", "timeout", "use", "induction", "consequence", "repair", *_SCOPE_KEYS,
+    "witness", "sharpest", "timeout", "use", "induction", "consequence", "repair", "latex",
+    *_SCOPE_KEYS,
 )  # fmt: skip
 _SPELLINGS = {
     "reals": "real", "integers": "integer", "vars": "variables", "definitions": "define",
@@ -54,6 +66,7 @@ class Declarations:
     random: tuple[str, ...] = ()
     independent: tuple[str, ...] = ()
     eventually: str | None = None
+    latex: bool = False  # until it is translated
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +86,7 @@ class Claim(Declarations):
     induction: str | None = None
     consequence: str | None = None
     repair: str | None = None
+    notes: tuple[str, ...] = field(default=(), repr=False)  # on how its LaTeX was read
 
     @property
     def rests_on(self) -> tuple[str, ...]:
@@ -95,8 +109,10 @@ class Source(Declarations):
             return {key: value for key, value in values.items() if value or value is False}
 
         data = asdict(self)
-        claims = [given(claim | {"inherit": claim["inherit"] and None}) for claim in data["claims"]]
-        return given({"version": VERSION, **data, "name": "", "include": (), "claims": claims})
+        unsaid = {"latex": None, "notes": None}
+        claims = [given(c | unsaid | {"inherit": c["inherit"] and None}) for c in data["claims"]]
+        own = {"name": "", "include": (), "claims": claims}
+        return given({"version": VERSION, **data, **own, **unsaid})
 
 
 @contextmanager
@@ -108,7 +124,8 @@ def located(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}" if place else str(error)) from None
 
 
-def read_source(data: Any, name: str) -> Source:
+def read_source(data: Any, name: str, preamble: str = "") -> Source:
+    """`preamble` is the text of the file that the key of that name gives."""
     with located(name):
         # Version 2 only adds keys, so a file of version 1 is read as it stands.
         version = data.get("version", VERSION) if isinstance(data, Mapping) else VERSION
@@ -123,18 +140,27 @@ def read_source(data: Any, name: str) -> Source:
         include = _texts("include", keys.get("include", ()))
         if not tables and not include:
             raise InputError('there is no claim. Add [[claim]] and, below it, claim = "x^2 >= 0"')
-        declared = _declarations(keys)
+        latex = _switch("latex", keys.get("latex", False))
+        declared = _declarations(with_plain_names(keys, preamble) if latex else keys)
         stem = name.removesuffix(".toml")
         claims = []
         for number, table in enumerate(tables, 1):
             label = table.get("id", number) if isinstance(table, Mapping) else number
             with located(f"claim {label!r}"):
-                claims.append(read_claim(table, f"{stem}-{number}"))
+                claims.append(read_claim(table, f"{stem}-{number}", latex, preamble))
         return Source(name=name, claims=tuple(claims), include=include, **declared)
 
 
-def read_claim(table: Any, default_id: str) -> Claim:
+def preambles(data: Any) -> tuple[str, ...]:
+    """The files of macros that a claim file names."""
+    named = (value for key, value in data.items() if key.strip().lower() == "preamble")
+    return _texts("preamble", next(named, ()))
+
+
+def read_claim(table: Any, default_id: str, latex: bool = False, preamble: str = "") -> Claim:
     keys = _keys(table, _CLAIM_KEYS, "id")
+    if _switch("latex", keys.setdefault("latex", latex)):
+        keys = with_plain_names(keys, preamble)
     if "statement" in keys and not keys.keys() & {"claim", "depends_on", "assumes"}:
         keys["claim"] = keys.pop("statement")
     texts = {
@@ -153,15 +179,13 @@ def read_claim(table: Any, default_id: str) -> Claim:
             f"{sentence!r} is a formula, so it belongs in 'assume'. 'assumes' lists, in words, "
             "the arguments that no machine checks"
         )
-    if not isinstance(inherit := keys.get("inherit", True), bool):
-        raise InputError(f"inherit must be true or false; got {inherit!r}")
     expect, sharpest = keys.get("expect"), keys.get("sharpest")
     identifier = keys.get("id", default_id)
     return Claim(
         id=_text("id", str(identifier) if type(identifier) is int else identifier),
         claim=texts.get("claim"),
         statement=texts.get("statement"),
-        inherit=inherit,
+        inherit=_switch("inherit", keys.get("inherit", True)),
         expect=None
         if expect is None
         else Verdict(require_choice("verdict", expect, map(str, _EXPECTABLE))),
@@ -191,9 +215,15 @@ def _uses(value: Any) -> tuple[dict[str, Any], ...]:
     return tuple(found)
 
 
-def single_source(inputs: Mapping[str, Any]) -> Source:
-    table = {key: value for key, value in inputs.items() if value is not None}
-    return Source(name="", claims=(read_claim(table, "claim"),))
+def single_source(inputs: Mapping[str, Any], preamble: str = "") -> Source:
+    table = {key: value for key, value in inputs.items() if value is not None and key != "written"}
+    return Source(name="", claims=(read_claim(table, "claim", preamble=preamble),))
+
+
+def _switch(key: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{key} must be true or false; got {value!r}")
+    return value
 
 
 def read_timeout(value: Any) -> float:
@@ -289,6 +319,7 @@ def _declarations(keys: Mapping[str, Any]) -> dict[str, Any]:
         "random": _random(keys.get("random", ())),
         "independent": _groups(keys.get("independent", ())),
         "eventually": next(iter(eventually), None),
+        "latex": keys.get("latex", False),
         "real": tuple(dict.fromkeys(n for n in kinds["real"] if n not in kinds["integer"])),
         "integer": tuple(dict.fromkeys(kinds["integer"])),
         "define": formulas_by_name("define", keys.get("define", {})),

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from driftcheck.errors import InputError
-from driftcheck.proof._claim_file import load
+from driftcheck.proof._claim_file import load, read_preamble
 from driftcheck.proof._entries import prepare
-from driftcheck.proof._format import formulas_by_name, single_source
+from driftcheck.proof._format import Source, formulas_by_name, single_source
 from driftcheck.proof._judge import Judge
 from driftcheck.proof._result import ProofResult
 from driftcheck.proof._symbols import Symbols
@@ -29,6 +29,8 @@ def prove(
     random: Any = (),
     independent: Any = (),
     eventually: Any = None,
+    latex: bool = False,
+    preamble: Any = (),
 ) -> ProofResult:
     """Prove a claim for all values that meet the assumptions, or find a witness against it.
 
@@ -57,6 +59,10 @@ def prove(
         Random names, as "X" for any law or "X ~ normal(0, s)"; and groups of them, as "X,Y".
     eventually
         A name. The claim need only hold for all large values of it.
+    latex
+        The claim, the assumptions and the definitions are LaTeX. A note says how it was read.
+    preamble
+        The path of a file with your own macros, or several. Only definitions are read from it.
 
     Returns
     -------
@@ -81,6 +87,8 @@ def prove(
     symbols, given = Symbols(), _several(assume)
     if isinstance(define, Mapping):
         define = {str(name): symbols.text(value) for name, value in define.items()}
+    if preamble and not latex:
+        raise InputError("a preamble holds macros for LaTeX. Give --latex too")
     claim, assume = symbols.text(claim), list(map(symbols.text, given))
     integers, conditions = symbols.declared()
     integer, real = [*map(str, _several(integer)), *integers], list(map(str, _several(real)))
@@ -89,7 +97,7 @@ def prove(
         "assume": [*assume, *conditions],
         "integer": integer,
         "real": real + ["e"] * ("e" in symbols.by_name and "e" not in integer),
-        "define": formulas_by_name("define", define),
+        "define": define if latex else formulas_by_name("define", define),
         "sharpest": None if sharpest is None else str(sharpest),
         "timeout": timeout,
     }
@@ -98,8 +106,11 @@ def prove(
     given_too = {key: list(map(str, _several(value))) for key, value in lists.items()}
     inputs |= {key: value for key, value in given_too.items() if value}
     inputs |= {} if eventually is None else {"eventually": str(eventually)}
+    if latex and symbols.by_name:
+        raise InputError("with latex=True, give each formula as text, not as a sympy object")
+    source, inputs = _from_latex(inputs, preamble) if latex else (single_source(inputs), inputs)
     judge = Judge(None, True)
-    findings = judge.run(prepare([single_source(inputs)]), None)
+    findings = judge.run(prepare([source]), None)
     result = ProofResult(inputs=inputs, findings=findings, smtlib=judge.smtlib, unsat=judge.unsat)
     _refuse_lost_assumptions(result, given, symbols)
     return result
@@ -114,6 +125,22 @@ def prove_file(
 ) -> ProofResult:
     """Decide the claims of a file: `load(path).decide(...)`."""
     return load(path).decide(only, timeout=timeout, sharpest=sharpest)
+
+
+def _from_latex(written: dict[str, Any], preamble: Any) -> tuple[Source, dict[str, Any]]:
+    """The claim in plain notation, and inputs that need no preamble to be decided again."""
+    from driftcheck.proof._from_latex import in_plain_notation
+
+    if not isinstance(written["define"], Mapping):
+        written["define"] = _several(written["define"])
+    macros = read_preamble(_several(preamble))
+    source = in_plain_notation(single_source(written | {"latex": True}, macros), macros)
+    plain = source.to_data()["claims"][0]
+    keys = (*written, "vector", "random")
+    inputs = {key: plain.get(key, None if written.get(key, ()) is None else ()) for key in keys}
+    inputs = {key: list(v) if isinstance(v, tuple) else v for key, v in inputs.items()}
+    texts = {key: written[key] for key in ("claim", "assume")}
+    return source, inputs | {"define": plain.get("define", {}), "written": texts}
 
 
 def _several(value: Any) -> list[Any]:

@@ -118,9 +118,10 @@ def _stated(entry: Entry, part: Part, method: str) -> Finding:
         **scope.declarations(names),
         "eventually": late,
         "definitions": scope.definitions_in([part.formula.text, *written]),
-        "notes": list(
-            reading_notes([part.formula, *map(scope.condition, written)], scope.declared)
-        ),
+        "notes": [
+            *(entry.claim.notes if part.id == entry.claim.id else ()),
+            *reading_notes([part.formula, *map(scope.condition, written)], scope.declared),
+        ],
     }
     large = rf" \quad \text{{for all large }} {Formula.of(Node.name(late)).latex}" if late else ""
     return Finding(

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import islice
 
 from driftcheck.formula._latex.layout import Item
-from driftcheck.formula._latex.tokens import Refusal
+from driftcheck.formula._latex.tokens import Refusal, too_deep
 from driftcheck.formula._parser import MAX_NESTING
 
 _MAX_STEPS = 50_000
@@ -26,11 +26,10 @@ def nested(items: Sequence[Item], depth: int = 0) -> list[Item]:
     openers: list[Item] = []
     for item in items:
         if depth + len(openers) > 2 * MAX_NESTING:
-            raise Refusal(item.start, f"the formula is nested more than {MAX_NESTING} levels deep")
+            raise too_deep(item.start)
         if item.items is not None:
-            if item.kind == "{":
-                item = replace(item, items=tuple(nested(item.items, depth + len(openers) + 1)))
-            levels[-1].append(item)
+            inner = nested(item.items, depth + len(openers) + 1)
+            levels[-1].append(replace(item, items=tuple(inner)))
         elif item.kind in _BARS and item.text not in (_OPEN, _CLOSE):
             levels[-1].append(item)
         elif item.kind in _CLOSERS and (item.kind not in _BARS or item.text == _OPEN):
@@ -60,9 +59,9 @@ def _with_bars(items: list[Item]) -> list[Item]:
         return items
     for lenient in (False, True):
         ways = list(islice(_matchings(items, lenient), 2))
-        if len(ways) == 2 and (doubled := _doubled(items)) != items:
-            if others := list(islice(_matchings(doubled, lenient), 2)):
-                items, ways = doubled, others
+        doubled = _doubled(items) if len(ways) == 2 else items
+        if doubled != items and (others := list(islice(_matchings(doubled, lenient), 2))):
+            items, ways = doubled, others
         if not ways:
             continue
         # Of ‖x‖ a ‖y‖, only the flat reading takes norms of vectors. It is the first one found.
@@ -111,7 +110,11 @@ def _matchings(items: list[Item], lenient: bool) -> Iterator[dict[int, str]]:
         before_sign = any(each.kind in ("-", "+") for each in following)
         if before_operand or (before_sign and (lenient or not after_operand)):
             waiting.append(((*roles, _OPEN), (*unclosed, bar)))
-        if after_operand and unclosed and (unclosed[-1].kind, unclosed[-1].text) == (bar.kind, bar.text):
+        if (
+            after_operand
+            and unclosed
+            and (unclosed[-1].kind, unclosed[-1].text) == (bar.kind, bar.text)
+        ):
             waiting.append(((*roles, _CLOSE), unclosed[:-1]))
         if after_operand and before_operand and left == 1 and not unclosed and bar.kind == "|":
             waiting.append(((*roles, _GIVEN), ()))

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 
 from driftcheck.formula._latex import vocabulary as words
-from driftcheck.formula._latex.tokens import Refusal, Stream, Token, spelled
+from driftcheck.formula._latex.tokens import Refusal, Stream, Token, spelled, too_deep
 from driftcheck.formula._latex.vocabulary import THICK, WIDE
 from driftcheck.formula._parser import MAX_NESTING
 
 _MATH_SHIFTS = ("$", "$$", "\\[", "\\]", "\\(", "\\)")
 _SIDES = {"\\lvert": "\\left", "\\lVert": "\\left", "\\rvert": "\\right", "\\rVert": "\\right"}
 _GREEK_WORDS = frozenset(words.LETTERS.values())
+_LONGEST_PRODUCT = 5  # letters with no blank between them
 _BARE_KEYWORDS = ("for", "and", "or", "not", "if")
 _LONG_WORDS = re.compile(
     "|".join(["log", "exp", "sqrt", "max", "min", *(w for w in _GREEK_WORDS if len(w) > 3)])
@@ -45,8 +46,7 @@ class Item:
     @property
     def starts_operand(self) -> bool:
         return self.items is not None or self.kind in (
-            "letter", "word", "digit", "operator", "frac", "root", "binom", "sum", "prod",
-            "integral", "nabla",
+            "letter", "word", "digit", "operator", "sum", "prod", "integral", "nabla",
         )  # fmt: skip
 
 
@@ -60,7 +60,7 @@ class Layout:
         self.depth += 1
         if self.depth > 2 * MAX_NESTING:
             place = tokens[0].start if tokens else 0
-            raise Refusal(place, f"the formula is nested more than {MAX_NESTING} levels deep")
+            raise too_deep(place)
         stream, found = Stream(iter(tokens)), list[Item]()
         gap, aligned = 0, False
         while stream.peek():
@@ -88,6 +88,14 @@ class Layout:
             return [Item(text, start), self.script(token, stream)]
         if text in words.SIZES:
             return self.sized(token, stream)
+        if (kind := words.SIGNS.get(text)) in ("frac", "binom", "root"):
+            degree = stream.option() if kind == "root" else None
+            parts = [_operand(stream) for _ in range(1 if kind == "root" else 2)]
+            groups = (Item("{", start, "}", tuple(self.line(p))) for p in filter(None, [degree]))
+            halves = [Item("{", start, "}", tuple(self.line(part))) for part in parts]
+            if kind == "root" and stream.peek().isdigit() and spelled(parts[0]).isdigit():
+                raise Refusal(start, r"put the whole number under the root in braces, or \cdot")
+            return [Item(kind, start, items=(*halves, *groups))]
         if text in words.SIGNS:
             if text == "\\\\" and stream.peek() == "[":
                 _skip_length(stream)
@@ -164,10 +172,9 @@ class Layout:
                     f"Write {mark.text}{{{match[0]}}}, or {mark.text}{{{whole[0]}}}{match[0][1:]}",
                 )
             stream.push(ahead)
-        if mark.text == "_" and re.fullmatch("[a-zA-Z]{3,}", spelled(inner)):
-            # x_{opt} has a label, and x_{ijk} three indices.
-            if spelled(inner).strip("ijklmnst") or spelled(inner) == "min":
-                return Item("{", mark.start, "}", (Item("word", mark.start, spelled(inner)),))
+        # x_{opt} has a label, and x_{ijk} three indices.
+        if mark.text == "_" and re.fullmatch("min|(?![i-nst]+$)[a-zA-Z]{3,}", spelled(inner)):
+            return Item("{", mark.start, "}", (Item("word", mark.start, spelled(inner)),))
         if mark.text == "_" and re.fullmatch("[a-zA-Z]{2}", spelled(inner)):
             inner = [token._replace(spaced=True) for token in inner]
         return Item("{", mark.start, "}", tuple(self.line(inner)))
@@ -188,14 +195,21 @@ class Layout:
         """Letters side by side are a product, unless they spell a word of mathematics."""
         run = [first, *_run(stream, str.isalpha)]
         word, start = spelled(run), first.start
-        if word in _BARE_KEYWORDS:
+        if word in _BARE_KEYWORDS and (word != "if" or stream.peek() != "("):
             return [Item(word, start)]
         if word in words.OPERATORS:
             return [Item("operator", start, words.OPERATORS[word])]
-        if len(word) > 1 and (word in self.names or (word in _GREEK_WORDS and len(word) > 3)):
-            if word in _GREEK_WORDS or len(word) > 3:
-                return [Item("letter" if word in _GREEK_WORDS else "word", start, word)]
+        if word in _GREEK_WORDS and (word in self.names or len(word) > 3):
+            return [Item("letter", start, word)]
+        if word in self.names and len(word) > 3:
+            return [Item("word", start, word)]
         meant = word in _GREEK_WORDS or word in self.names or word in (*words.OTHER_OPERATORS, "in")
+        if word.lower() in words.ENGLISH or len(word) > _LONGEST_PRODUCT:
+            raise Refusal(
+                start,
+                f"{word} has two readings: a word, or the product {'*'.join(word)}. "
+                f"Write \\text{{{word}}}, or {' '.join(word)}",
+            )
         if (meant and len(word) > 1 and word != "kl") or _LONG_WORDS.search(word):
             command = f"\\{word}" if f"\\{word}" in words.LETTERS | words.SIGNS else ""
             one = command or (f"\\mathrm{{{word}}}" if meant else "its command with a backslash")
@@ -316,8 +330,10 @@ def _operand(stream: Stream) -> list[Token]:
     r"""An argument. Without braces a command brings its own, as in x_\mathrm{max}."""
     if stream.peek() == "{":
         return stream.argument()
-    found, wanted = [], 1
-    while wanted:
+    found, wanted = list[Token](), 1
+    for _ in range(2 * MAX_NESTING):
+        if not wanted:
+            return found
         if stream.peek() == "{":
             brace = Token("{", stream.place)
             found += [brace, *stream.argument(), brace._replace(text="}")]
@@ -325,9 +341,11 @@ def _operand(stream: Stream) -> list[Token]:
             continue
         found += stream.argument()
         text = found[-1].text
-        unary = any(text in each for each in (words.FONTS, words.ACCENTS, words.UPRIGHT, words.TEXT))
+        unary = any(
+            text in each for each in (words.FONTS, words.ACCENTS, words.UPRIGHT, words.TEXT)
+        )
         wanted += {"frac": 2, "root": 1}.get(words.SIGNS.get(text, ""), unary) - 1
-    return found
+    raise too_deep(stream.place)
 
 
 def _rest(stream: Stream) -> list[Token]:
@@ -346,7 +364,9 @@ def _skip_length(stream: Stream) -> None:
     """Drop an option such as [2pt] or [t], but not a bracket that starts the formula."""
     opening = stream.pop()
     ahead = _run(stream, lambda text: text != "]")
-    if not (re.fullmatch(r"[tbc]|-?[\d.]+(pt|e[mx]|[mc]m|in)", spelled(ahead)) and stream.skip("]")):
+    if not (
+        re.fullmatch(r"[tbc]|-?[\d.]+(pt|e[mx]|[mc]m|in)", spelled(ahead)) and stream.skip("]")
+    ):
         stream.push([opening, *ahead])
 
 

@@ -9,7 +9,6 @@ from itertools import islice
 
 from driftcheck.formula._latex.tokens import Refusal, Stream, Token, scan, spelled
 
-MAX_PREAMBLE_BYTES = 5_000_000
 MAX_MACRO_DEPTH = 50
 MAX_TOKENS = 50_000
 _MAX_DEFINITION = 5000  # characters
@@ -28,9 +27,8 @@ _DEFINER = re.compile(
 
 @dataclass(frozen=True)
 class Macro:
-    """`source` is its definition as written. If it has a `fault`, any use of it is refused."""
+    """`place` is where it is defined. If it has a `fault`, any use of it is refused."""
 
-    source: str = ""
     place: int = 0
     body: tuple[Token, ...] = ()
     arity: int = 0
@@ -44,12 +42,6 @@ class Macros:
 
     def __init__(self, text: str = "") -> None:
         self._known = _definitions(text)
-        self._used: set[Macro] = set()
-
-    @property
-    def used(self) -> str:
-        """A preamble with only the definitions that have been expanded."""
-        return "\n".join(each.source for each in sorted(self._used, key=lambda m: m.place))
 
     def expand(self, text: str) -> list[Token]:
         stream, made = Stream(scan(text)), 0
@@ -65,7 +57,6 @@ class Macros:
             if token.depth >= MAX_MACRO_DEPTH:
                 limit = f"macros are nested more than {MAX_MACRO_DEPTH} deep"
                 raise Refusal(token.start, f"{limit}: does {token.text} use itself?")
-            self._used.add(macro)
             arguments, expansion = _arguments(macro, token, stream), list[Token]()
             for part in macro.body:
                 if len(part.text) == 2 and part.text[0] == "#":
@@ -106,8 +97,7 @@ def _definitions(text: str) -> dict[str, Macro]:
         except Refusal as refusal:
             macro = Macro(fault=f"has a definition that is not read: {refusal}")
             place = match.end()
-        source = "\n".join(filter(None, [macro.source, text[start:place]]))
-        macro, earlier = replace(macro, source=source, place=start), known.get(name)
+        macro, earlier = replace(macro, place=start), known.get(name)
         if earlier and kind.lower().startswith("provide"):
             continue
         if earlier and (earlier.body, earlier.default) != (macro.body, macro.default):

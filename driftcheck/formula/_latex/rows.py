@@ -73,24 +73,24 @@ def _unjustified(row: list[Item], notes: list[str]) -> list[Item]:
                 notes.append(f"The remark '{inner[0].text}' was left out.")
             if is_remark or is_number:
                 return row[:at]
-        if item.kind == "prose" and item.text.split()[0].lower() in REASONS:
-            if not has(rest[:1], *_JOINING) and not has(rest, ",", *_WORDS):
-                notes.append(f"The remark that starts '{item.text}' was left out.")
-                return row[:at]
+        is_reason = item.kind == "prose" and item.text.split()[0].lower() in REASONS
+        if is_reason and not has(rest[:1], *_JOINING) and not has(rest, ",", *_WORDS):
+            notes.append(f"The remark that starts '{item.text}' was left out.")
+            return row[:at]
     return row
 
 
 def _with_commas(row: list[Item]) -> list[Item]:
     """Two formulas with a wide gap between them are not a product."""
     found: list[Item] = []
-    for item in row:
+    for at, item in enumerate(row):
         if found and found[-1].kind == "," and item.gap == WIDE:
             found[-1] = replace(found[-1], gap=WIDE)
         elif found and found[-1].ends_operand and item.starts_operand:
             if item.gap == WIDE or item.aligned:
                 found.append(Item(",", item.start, gap=WIDE))
         elif found and found[-1].ends_operand and item.kind == "-" and item.gap == WIDE:
-            if has(found, *RELATIONS) and has(row[len(found) :], *RELATIONS):
-                found.append(Item(",", item.start, gap=WIDE))
+            between = has(found, *RELATIONS) and has(row[at:], *RELATIONS)
+            found += [Item(",", item.start, gap=WIDE)] * between
         found.append(item)
     return found

@@ -8,6 +8,8 @@ from typing import NamedTuple
 from pylatexenc.latexwalker import LatexWalker, LatexWalkerEndOfStream
 from pylatexenc.macrospec import LatexContextDb
 
+from driftcheck.formula._parser import MAX_NESTING
+
 _NO_MACROS = LatexContextDb()
 
 
@@ -25,6 +27,10 @@ class Refusal(Exception):
     def __init__(self, start: int, message: str) -> None:
         super().__init__(message)
         self.start = start
+
+
+def too_deep(start: int) -> Refusal:
+    return Refusal(start, f"the formula is nested more than {MAX_NESTING} levels deep")
 
 
 def scan(text: str, place: int = 0) -> Iterator[Token]:
@@ -84,6 +90,8 @@ class Stream:
         found, depth = [], 0
         while (token := self.pop()).text != closing or depth:
             depth += (token.text == "{") - (token.text == "}")
+            if depth > 2 * MAX_NESTING:
+                raise too_deep(token.start)
             found.append(token)
         return found
 

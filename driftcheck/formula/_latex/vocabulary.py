@@ -22,7 +22,7 @@ SIGNS = _meanings({
     "*": r"* \ast \star ∗ ⋆", "'": r"' \prime ′", "!": "!", "^": "^", "_": "_", ",": ", ;",
     ".": ".", ":": r": \colon", "dots": r"\dots \ldots \cdots \dotsc \dotsb …", "inf": r"\infty ∞",
     "top": r"\top \intercal ⊤", "nabla": r"\nabla ∇", "mid": r"\mid ∣", "row": r"\\ \cr \newline",
-    "and": r"\land \wedge ∧", "or": r"\lor \vee ∨", "not": r"\lnot \neg ¬",
+    "and": r"\land ∧", "or": r"\lor ∨", "not": r"\lnot \neg ¬",
     "forall": r"\forall ∀", "implies": r"\implies \Rightarrow \Longrightarrow ⇒ ⟹",
     "iff": r"\iff \Leftrightarrow \Longleftrightarrow ⇔ ⟺",
     "frac": r"\frac \dfrac \tfrac \cfrac \nicefrac \sfrac", "over": r"\over", "root": r"\sqrt",
@@ -72,6 +72,12 @@ PHRASES = {
     **{word: word for word in ("for", "and", "or", "not", "implies", "iff")},
     "then": "implies",
 }
+ENGLISH = frozenset(
+    "all any are each else every have hence holds iff is let of real since some such that the then "  # noqa: SIM905
+    "thus when where while with".split()
+)
+# These so often name functions that a bracket after one is no factor unless something shows it.
+FUNCTION_LETTERS = (*"fghFHQV", "ell", "phi", "psi", "sigma", "zeta", "Gamma", "Phi", "Psi")
 REASONS = ("by", "since", "because", "using", "from")
 
 THIN, THICK, WIDE = 2, 3, 4  # 1 is a blank in the source, which TeX does not show
@@ -108,6 +114,7 @@ _NOT_READ = {
     r"\partial": r"is not read. A declared function has \nabla f(x) and f'(x)",
     r"\exists ∃": "is not read. To find a constant, use --sharpest",
     r"\lg": r"has two readings. Write \log_2 or \log_{10}",
+    r"\wedge \vee": r"has two readings. Write \min or \max for numbers, or else \land or \lor",
     r"\equiv": "has several readings. For an equation, write =",
     r"\input \include \write \csname \def \newcommand \catcode":
         "is never run. Definitions go in --preamble",
