@@ -92,8 +92,12 @@ def _card(
     note = details.get("note", "")
     if not block.brief:
         return Card(finding, name, stated + reason, _filled([("Note", note), *first, *rest]), ())
-    checked = [("Checked", Text(part)) for part in (*stated, *reason)]
-    return Card(finding, name, [note] if note else stated, _filled(first), _filled(checked + rest))
+    # A note speaks of the formula's sides, so the formula stays in view.
+    formulas: list[Fact] = [("Claim", Text(part)) for part in stated if isinstance(part, Math)]
+    words = [part for part in stated if isinstance(part, str)]
+    checked = [("Checked", part) for part in (*words * bool(note), *reason)]
+    lines = [note] if note else words
+    return Card(finding, name, lines, _filled(formulas + first), _filled([*checked, *rest]))
 
 
 def unchecked(findings: Iterable[Finding]) -> list[str]:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from functools import lru_cache
 from html import unescape
+from itertools import pairwise
 from xml.etree.ElementTree import Element
 
 from latex2mathml.converter import convert_to_element
 from markupsafe import Markup, escape
 
 _RELATIONS, _SUMS = tuple("=<>≤≥≠↦∧∨"), tuple("+−,")
+_OPENING = (*_RELATIONS, *_SUMS, "(", "[")
 # The most signs in a formula that is kept in one line.
 _SHORT = 14
 _TALL = ("mfrac", "mtable", "munderover", "msubsup")
@@ -27,7 +29,12 @@ def pieces(latex: str) -> tuple[Markup, ...]:
     for child in _opened(formula[0]):
         rows[-1].append(child)
         ends = _symbol(child) in (*_RELATIONS, *_SUMS) or child.get("width") == "1em"
-        if ends and len(rows[-1]) > 1 and _length(formula) > _SHORT:
+        if (
+            ends
+            and child.get("form") != "prefix"
+            and len(rows[-1]) > 1
+            and _length(formula) > _SHORT
+        ):
             child.set("form", "infix")
             rows.append([])
     return tuple(
@@ -51,6 +58,9 @@ def _tighten(formula: Element) -> None:
     for row in formula.iter():
         operators = row.findall("mo")
         flat = operators and not _is_tall(row)
+        for before, sign in pairwise(row):
+            if _symbol(sign) in ("−", "±") and _symbol(before) in _OPENING:
+                sign.set("form", "prefix")
         for operator in operators:
             symbol = _symbol(operator)
             if symbol.isalpha() and len(symbol) > 1:

@@ -37,6 +37,7 @@ _SIGNS = {
     "->": r"\mapsto", "+-": r"\pm", "*": r"\cdot", "~": r"\sim", "|": r"\mid", "−": "-",
     "...": r"\ldots",
 }  # fmt: skip
+_UNARY = {"-", "−", "+", "+-"}
 _ACCENTS = {"~": r"\tilde{%s}", "*": "{%s^{*}}", "'": r"{%s^{\prime}}"}
 _NEEDS_PARSER = re.compile(rf"\*(?=[\w(])|\b[^\WEP]\[|\b(?:{'|'.join(_PARSED)})\(|[\w)]!")
 _SYMBOL = re.compile(r".|[a-y]\d|.*_.*")
@@ -167,7 +168,7 @@ def _run_end(items: Sequence[_Item], start: int) -> int:
             place += 1
         signs = [each.text for each in items[first:place]]
         leading = first == start
-        if place == len(items) or not {*signs[not leading :]} <= {"-", "−", "+", "+-"}:
+        if place == len(items) or not {*signs[not leading :]} <= _UNARY:
             break
         if leading and signs and items[place].gap:  # a dash
             break
@@ -200,7 +201,10 @@ def _operand_end(items: Sequence[_Item], place: int, after_sign: bool) -> int | 
     if item.text in ("log", "ln", "exp") and (following.is_symbol or following.text == "^"):
         return end if following.text != "a" else None
     before_sign = following.kind == "sign" and place + 2 < len(items)
-    if item.text in ("a", "A", "I") and not (after_sign or before_sign):
+    if before_sign and following.text in _UNARY and following.gap and not items[place + 2].gap:
+        before_sign = False  # "at most -u"
+    negated = place > 0 and items[place - 1].text in _UNARY and not item.gap
+    if item.text in ("a", "A", "I") and not (after_sign or before_sign or negated):
         article = following.kind != "mark" and following.text not in _SMALL_WORDS
         return None if article or item.text != "a" else end
     if item.is_symbol:

@@ -111,7 +111,7 @@ def _card(card: facts.Card, brief: bool) -> Iterator[RenderableType]:
     finding = card.finding
     identifier = (plain(f"  [{finding.id}]") * (not brief), "dim")
     yield Styled.assemble(_cell(finding.verdict), plain(f"  {card.name}"), identifier)
-    shown = [fact for fact in card.facts if not brief or fact[0] != "Witness"]
+    shown = [fact for fact in card.facts if not brief or fact[0] not in ("Claim", "Witness")]
     lines = [] if brief and "title" in finding.details else [*map(plain, card.lines)]
     for line in (*lines, *(f"{label}: {plain(text)}" for label, text in shown)):
         yield Padding(Styled(line), (0, 0, 0, 4), expand=False)

@@ -13,7 +13,6 @@ from driftcheck.report.document import (
     Bullets,
     Cell,
     Findings,
-    Math,
     Section,
     Table,
     Text,
@@ -87,13 +86,17 @@ class Statements:
         unrepaired = [key for key in false if _weakest(self.repairs(key)) not in STANDING]
         sentences = []
         if false:
-            sentences.append(f"{_named(false)}, false as printed.")
+            # Statements that share one error can name it.
+            titles = {self.by_id[key].details.get("title", "") for key in false}
+            why = f" {titles.pop()}." if len(titles) == 1 and "" not in titles else ""
+            verb = "are" if len(false) > 1 else "is"
+            sentences.append(f"{_named(false)} {verb} false as printed.{why}")
         if unrepaired:
             sentences.append(f"No repair holds for {_named(unrepaired)}.")
         if steps:
-            count = "One wrong step" if len(steps) == 1 else f"{len(steps)} wrong steps"
+            count = "is a wrong step" if len(steps) == 1 else f"are {len(steps)} wrong steps"
             several = len(set(map(_key, steps))) > 1
-            sentences.append(f"{count} in the proof{'s' * several} of {_named(steps)}.")
+            sentences.append(f"There {count} in the proof{'s' * several} of {_named(steps)}.")
         return " ".join(sentences)
 
     def overview(self) -> Section:
@@ -143,7 +146,7 @@ class Statements:
 def _slack(finding: Finding) -> tuple[Cell, ...]:
     found = finding.details["sharpest"]
     stated, low, high = found["stated"], found["low"], found["high"]
-    claim = Math(finding.latex or "", finding.details["claim"])
+    claim = facts.wording(finding)[0]
     row = names.label(finding.id), claim, found["name"], stated
     if low is None:
         return *row, None, None

@@ -131,7 +131,7 @@ def _bounds(result: Verification) -> Answer:
         bounds += f"; ours is {upper_bound(ours.details['log10_bound'], 3)} ({ours.verdict})"
     return Answer(
         "How far the bound is",
-        f"at d = {setting.d:,} and p = {setting.p:g}, the computed probability that the error "
+        f"At d = {setting.d:,} and p = {setting.p:g}, the computed probability that the error "
         f"reaches sqrt(b) times the step size within {measured.horizon:,} steps is "
         f"{drift.probability(measured, 3)}. {bounds}.",
     )

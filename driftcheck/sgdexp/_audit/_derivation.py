@@ -84,7 +84,7 @@ def _derivations(paper: Paper) -> Iterator[_Step]:
         + active * step.coeff_monomial(sigma**2)
         + active * step.coeff_monomial(w * sigma) * s * sp.sqrt(a)
     )
-    u = sp.collect(sp.expand(-m * mean_step), m)
+    u = sp.collect(sp.expand(-m * mean_step), m, sp.factor)
     yield _Step("mean-step", "u: the mean step on a <= Y < b is at most -u/m", "u", u, "u")
 
     largest_step = growth + sp.expand(y_next - _LAMBDA**2 * r**2).subs({w: -r, sigma: 1})
