@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from functools import partial
 from typing import TYPE_CHECKING
 
 from driftcheck.findings import Finding, Verdict
+from driftcheck.report import prose
 from driftcheck.report.document import Block, Math, Plot, Section, Table, Text
 from driftcheck.report.plots import COLOURS
 
@@ -13,6 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from driftcheck.drift import DriftResult
+
+_INTEGRAL = re.compile(r"exp\(integral of eta from (\S+) to (\w+)\) - 1")
 
 
 def of(result: DriftResult) -> Finding | None:
@@ -48,10 +52,20 @@ def statement(finding: Finding, variable: str = "y") -> list[Block]:
         return [Text(f"{finding.potential}."), conclusion]
     potential = (finding.potential or "").partition(" through (")[0]
     return [
-        Text(f"{potential} between the rows of the table."),
+        Text(*_with_integral(f"{potential} between the rows of the table.")),
         conclusion,
         Table("potential", "The slope of log(1 + V).", (variable, Math(r"\eta", "eta")), rows),
     ]
+
+
+def _with_integral(text: str) -> tuple[str | Math, ...]:
+    if not (found := _INTEGRAL.search(text)):
+        return (text,)
+    low, high = (prose.formula(end) for end in found.groups())
+    if not isinstance(low, Math) or not isinstance(high, Math):
+        return (text,)
+    latex = rf"\exp\left(\int_{{{low.latex}}}^{{{high.latex}}} \eta\right) - 1"
+    return text[: found.start()], Math(latex, found[0]), text[found.end() :]
 
 
 def _draw_potential(result: DriftResult, figure: Figure) -> None:

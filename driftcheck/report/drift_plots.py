@@ -95,7 +95,7 @@ def mgf_bound(result: DriftResult, figure: Figure) -> None:
     axes.set(xlabel="step k", ylabel="log₁₀ E[exp(η(Yₖ − a)); τ ≥ k]", ylim=axes.get_ylim())
     axes.plot(k[seen], low, ":", color=_TRUTH, linewidth=1, label="lower confidence bound")
     axes.locator_params(axis="x", nbins=5, integer=True)
-    axes.legend()
+    figure.legend(loc="outside upper center", ncols=3)
 
 
 def hitting_probability(result: DriftResult, figure: Figure, names: tuple[str, str]) -> None:

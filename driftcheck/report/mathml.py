@@ -56,6 +56,10 @@ def _opened(row: Element) -> list[Element]:
 def _tighten(formula: Element) -> None:
     """Space as TeX does. Chromium pads function names, slashes and brackets that may stretch."""
     for row in formula.iter():
+        if unescape(row.text or "") in ("~", "∼"):
+            row.tag, row.text = "mo", "∼"
+        if row.tag == "msup" and unescape("".join(row[1].itertext())) == "′":
+            row.tag = "mrow"  # the sign is raised already
         operators = row.findall("mo")
         flat = operators and not _is_tall(row)
         for before, sign in pairwise(row):

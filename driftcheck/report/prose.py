@@ -14,6 +14,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import groupby
 
 from driftcheck.errors import InputError
 from driftcheck.formula import FUNCTIONS, Formula, Node, parse_claim, parse_term
@@ -22,7 +23,7 @@ from driftcheck.report.document import Cell, Math, Text
 from driftcheck.report.text import printable
 
 # A text past these limits is shown as it was written.
-_MAX_LENGTH, _MAX_NESTING = 20_000, 40
+_MAX_LENGTH, _MAX_NESTING = 5000, 40
 
 _LETTERS = {*GREEK.values(), "lam", "eps", "pi", "inf"}
 _OPERATORS = {*FUNCTIONS, "ln", "min", "max"}
@@ -223,7 +224,8 @@ def _is_readable(item: _Item) -> bool:
     """Whether every sign in it can be transcribed. One that was dropped would change a formula."""
     if item.kind == "mark":
         return item.text in (*"|!:,;", "...")
-    return item.kind != "text" and all(map(_is_readable, item.inside))
+    is_prose = item.kind == "text" or item.text in ("of", "the", "from", "to", "is", "with")
+    return not is_prose and all(map(_is_readable, item.inside))
 
 
 def _is_list(items: Sequence[_Item]) -> bool:
@@ -266,10 +268,14 @@ def _parsed(text: str) -> str | None:
 
 
 def _latex(items: Sequence[_Item]) -> str:
-    for place, item in enumerate(items):
-        if item.text in (",", ";", "->", "~"):
-            sign = _SIGNS.get(item.text, item.text)
-            return f"{_latex(items[:place])} {sign} {_latex(items[place + 1 :])}"
+    """Each formula of a list is read by itself."""
+    return " ".join(
+        " ".join(_SIGNS.get(each.text, each.text) for each in run) if parts else _one(list(run))
+        for parts, run in groupby(items, lambda each: each.text in (",", ";", "->", "~"))
+    )
+
+
+def _one(items: Sequence[_Item]) -> str:
     if _NEEDS_PARSER.search(text := _written(items)) and (parsed := _parsed(text)):
         return parsed
     pieces, rest = [], list(items)

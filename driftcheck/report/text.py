@@ -92,7 +92,10 @@ def numeric_columns(table: Table) -> list[bool]:
         return text in ("", "–", "∞") or bool(_DECIMAL.fullmatch(text))
 
     rows = table.rows[: table.shown]
-    return [all(is_numeric(row[i]) for row in rows) for i in range(len(table.columns))]
+    has_columns = len(rows) > 1  # one row has no digits to line up
+    return [
+        has_columns and all(is_numeric(row[i]) for row in rows) for i in range(len(table.columns))
+    ]
 
 
 def caption(table: Table) -> str:

@@ -25,7 +25,7 @@ from driftcheck.report.document import (
     Verbatim,
     bulleted,
 )
-from driftcheck.report.errata import Errata
+from driftcheck.report.errata import UNSORTED, Errata
 
 if TYPE_CHECKING:
     from driftcheck.proof import ProofResult
@@ -90,7 +90,10 @@ def _tally(claims: Sequence[Finding]) -> Iterator[str | Answer]:
     for verdict in filter(counts.get, Verdict):
         groups = {verdict.capitalize(): [each for each in claims if each.verdict is verdict]}
         if verdict is Verdict.REFUTED:
-            groups = Errata(claims).by_heading
+            groups = {
+                UNSORTED + f" ({heading.lower()})" * (heading != UNSORTED): group
+                for heading, group in Errata(claims).by_heading.items()
+            }
         for heading, group in groups.items():
             statements_first = sorted(group, key=lambda each: "/" in each.id)
             yield Answer(

@@ -67,7 +67,7 @@ def build(result: QuestionResult) -> Document:
     ]
     return Document(
         Text("Drift: ", name_of(result)),
-        [*_answers(result, bounds, trouble), *_computed(result)],
+        [*_answers(result, bounds, trouble), *_computed(result), *_scope(result)],
         sections,
         figure=plots[0] if plots else None,
         typeset=True,
@@ -81,7 +81,8 @@ def _answers(
     claims = [each for each in result.findings if each.role == "claim"]
     for claim in claims:
         said = Text(Math(claim.latex or "", claim.statement), f". {claim.reason}")
-        yield Answer(claim.verdict.capitalize(), said, claim.verdict)
+        label = f"{names.label(claim.id)}, {claim.verdict}" if claims[1:] else claim.verdict
+        yield Answer(label.capitalize(), said, claim.verdict)
     if failed := [each for each in trouble if each.verdict.failed]:
         label = f"A condition is {failed[0].verdict}"
         yield Answer(label, f"{failed[0].statement}. {failed[0].reason}", failed[0].verdict)
@@ -94,6 +95,17 @@ def _answers(
             yield Answer(_BOUNDS[each.id], said, each.verdict)
         if not bounds:
             yield "No drift theorem gave a bound."
+
+
+def _scope(result: QuestionResult) -> list[str]:
+    """What T is, and for which values of the parameters a verdict stands."""
+    target, integers, assumed = (
+        _each(result.inputs.get(k)) for k in ("target", "integer", "assume")
+    )
+    given = [*_each(result.inputs.get("define")), *assumed, *(f"integer {n}" for n in integers)]
+    sentences = [f"T is the first step at which {each}." for each in target]
+    sentences += [f"Given: {'; '.join(given)}."] * bool(given)
+    return [" ".join(sentences)] * bool(sentences)
 
 
 def _computed(result: QuestionResult) -> list[Answer]:
