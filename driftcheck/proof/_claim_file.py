@@ -260,7 +260,7 @@ def load(path: str | os.PathLike[str]) -> ClaimFile:
             return
         if len(sources) + len(trail) >= MAX_FILES:
             raise InputError(f"{path} includes more than the limit of {MAX_FILES} files")
-        data = read_toml(file, parse_float=_decimal)
+        data = _read_data(file)
         with located(file.name):
             preamble = read_preamble(file.parent / name for name in preambles(data))
         source = read_source(data, file.name, preamble)
@@ -278,6 +278,14 @@ def load(path: str | os.PathLike[str]) -> ClaimFile:
 
     visit(Path(path), {})
     return ClaimFile(list(sources.values()))
+
+
+def _read_data(file: Path) -> dict[str, Any]:
+    try:
+        return read_toml(file, parse_float=_decimal)
+    except InputError as error:
+        hint = ". Put LaTeX in single quotes, where a backslash is no escape"
+        raise InputError(f"{error}{hint * ('Unescaped' in str(error))}") from None
 
 
 def read_preamble(paths: Iterable[str | os.PathLike[str]]) -> str:

@@ -52,10 +52,15 @@ def _with_reading(source: Source, file: Source, claim: Claim, reading: Reading) 
     if source.latex:
         # The claim's own formulas may change what the file's mean: x_0 may now be an element.
         shared = _translated(source, reading)
-        define = {n: text for n, text in shared["define"].items() if file.define.get(n) != text}
+        for name, text in shared["define"].items():
+            if name not in new.define and file.define.get(name) != text:
+                raise InputError(
+                    f"beside this claim, the file's definition of {name} reads as {text}, and not "
+                    "as it does alone. Move it into the claims that use it"
+                )
         own = {text.partition(" ~")[0] for text in new.random}
         random = [text for text in shared["random"] if text.partition(" ~")[0] not in own]
-        new = replace(new, define=define | dict(new.define), random=(*random, *new.random))
+        new = replace(new, random=(*random, *new.random))
         if claim.inherit and (shared["assume"], shared["independent"]) != (
             file.assume,
             file.independent,

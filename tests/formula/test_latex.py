@@ -101,6 +101,8 @@ a_n \le 1 ;; assume \forall k \ge 0, a_{k+1} \le a_k \le 2 --> a[n] <= 1 ;; for 
 a_1 \le 1 ;; assume a_s \le a_t \text{ for } 1 \le s \le t \le T --> a[1] <= 1 ;; for 1 <= s <= T: for s <= t <= T: a[s] <= a[t]
 \begin{align*} a &\le b \label{x} \\[2pt] &\overset{(i)}{=} c \nonumber \\ &\quad + d && \text{(by Jensen)} \end{align*} --> a <= b == c + d
 \[ \left( a \right. \\ \left. + b \right) \stackrel{\text{def}}{\le} c, \] --> a + b <= c
+For all $x > -1$, $\ln(1+x) \le x$. --> log(1 + x) <= x ;; x > -1
+\int_1^n \frac{dx}{x} \le \mathbb{E}_X[X] + \mathrm{E} X/3 ;; random X --> integral(1/x, x, 1, n) <= E[X] + E[X]/3 ;; random X
 a &\le b \\ c &\le d --> a <= b and c <= d
 \E\norm*{u}^2 \ge \half\ip{u}{v} ;; vector u,v ;; random u --> E[norm(u)^2] >= 1/2*dot(u, v) ;; vector u,v ;; random u
 \pow{x} + \pow[3]{\eps} \ge \sgn(x) + 2\both --> x^2 + epsilon^3 >= sign(x) + 2*a + b
@@ -168,6 +170,13 @@ x^T A x \ge 0 ;; vector x --> a matrix
 \mathbb{E}[X | \mathcal{F}] = 0 ;; random X ~ normal(0, 1) --> laws
 \mathbb{E}[X X_1] \ge 0 ;; random X --> random, or a constant
 \mathbb{E}[X^2] \le 1 ;; random X ;; assume S = 2X --> random, or a constant
+\mathbb{E}(XY)^2 \ge 0 ;; random X,Y --> two readings
+\mathbb{E}\left[\sum_{i=1}^n X_i\right]^2 \ge 0 ;; random X --> two readings
+\mathbb{E}_X[XY] \ge 0 ;; random X,Y --> the one random name
+EX \ge 0 ;; random X --> two readings
+$a \le b$ $c \le d$ --> two readings
+x \le 2 \; (3) --> an equation's number
+x \le 5% of y --> comment
 a \lesssim b --> no exact inequality
 \max_i a_i > 0 --> every element
 x \le \foo --> --preamble

@@ -35,6 +35,7 @@ class Remarks:
     numbers: set[Node] = field(default_factory=set)  # symbols that stood where no function can
     notes: list[str] = field(default_factory=list)
     pasts: list[tuple[int, tuple[Node, ...]]] = field(default_factory=list)  # of each E[... | ...]
+    averages: list[tuple[int, Node, Node]] = field(default_factory=list)  # X and E_X[... X ...]
 
 
 def is_symbol(node: Node) -> bool:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import groupby
 
 from driftcheck.formula._latex import vocabulary as words
 from driftcheck.formula._latex.tokens import Refusal, Stream, Token, spelled, too_deep
@@ -257,20 +256,32 @@ class Layout:
 
     def text(self, style: Token, tokens: list[Token]) -> list[Item]:
         """Words, with formulas between dollar signs. One word alone is a name or an operator."""
-        start, word = style.start, spelled(tokens)
+        word = spelled(tokens)
         lone = word.isalnum() and not any(token.spaced for token in tokens)
         if word in words.OPERATORS or (lone and word.lower() not in words.REASONS):
             return self.upright(style, tokens)
-        found, in_math = list[Item](), False
-        for is_shift, run in groupby(tokens, lambda token: token.text in _MATH_SHIFTS):
-            part = list(run)
-            if is_shift:
-                in_math ^= len(part) % 2 == 1
-            elif in_math:
-                found += self.line(part)
-            else:
-                found += _prose(start, part)
+        found = self.mixed(_between_shifts(tokens))
         return [replace(found[0], gap=THICK), *found[1:]] if found else []
+
+    def sentence(self, tokens: list[Token]) -> list[Item]:
+        """A formula, or words with formulas between dollar signs."""
+        pieces = _between_shifts(tokens)
+        if len(pieces) == 1 or (len(pieces) == 2 and not all(pieces)):
+            return self.line([token for piece in pieces for token in piece])
+        return self.mixed(pieces)
+
+    def mixed(self, pieces: list[list[Token]]) -> list[Item]:
+        """Words and formulas in turn. Two formulas in a row are no product."""
+        found: list[Item] = []
+        for at, piece in enumerate(pieces):
+            if at % 2 and (line := self.line(piece)):
+                found += [
+                    replace(line[0], gap=WIDE if at > 1 and not pieces[at - 1] else 0),
+                    *line[1:],
+                ]
+            elif piece and not at % 2:
+                found += _prose(piece[0].start, piece)
+        return found
 
     def environment(self, token: Token, stream: Stream) -> list[Item]:
         name = spelled(stream.argument()).removesuffix("*")
@@ -287,6 +298,17 @@ class Layout:
 
 # LaTeX has no such commands, or gives them another meaning, as the accent \dot.
 _NOT_COMMANDS = {"sqrt", "dot", "abs", "norm", "floor", "ceil", "var", "Var", "Prob"}
+
+
+def _between_shifts(tokens: list[Token]) -> list[list[Token]]:
+    pieces, depth = [list[Token]()], 0
+    for token in tokens:
+        depth += (token.text == "{") - (token.text == "}")
+        if token.text in _MATH_SHIFTS and not depth:
+            pieces.append([])
+        else:
+            pieces[-1].append(token)
+    return pieces
 
 
 def _prose(start: int, tokens: list[Token]) -> list[Item]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from driftcheck.formula._latex.brackets import has, split
 from driftcheck.formula._latex.conditions import LOGIC, MIRRORED, Items, subjects_of
 from driftcheck.formula._latex.drafts import (
@@ -71,7 +73,8 @@ class Grammar(Terms):
     def applied(self, name: str, start: int, below: Item | None, queue: Queue) -> Node:
         while peek(queue) == "{" and len(held := queue[0].items or ()) == 1 and held[0].items:
             queue[0] = held[0]
-        past = [self.term([below], start)] if below and name in _MOMENTS else []
+        under = self.term([below], start) if below and name in _MOMENTS else None
+        past = []
         if bracket := take(queue, *BRACKETS):
             inner = closed(bracket)
             if name in _MOMENTS and len(halves := split(inner, "mid")) == 2:
@@ -85,6 +88,10 @@ class Grammar(Terms):
             raise Refusal(start, f"{name} needs brackets around its arguments")
         else:
             node = self.unbracketed(name, start, queue)
+        if under and _stands_in(under, node):
+            self.remarks.averages.append((start, under, node))
+        elif under:
+            past.insert(0, under)
         if name in _MOMENTS:
             if not all(map(is_symbol, past)):
                 raise Refusal(start, "only names are read as what is given")
@@ -109,6 +116,8 @@ class Grammar(Terms):
         if peek(queue) == "/" or (starts_factor(queue) and peek(queue) not in ("operator", *BIG)):
             op = "/" if take(queue, "/") else "*"
             rest = self.factor(queue, start)
+            if name == "E" and op == "/" and rest.op == "number" and not starts_factor(queue):
+                return Node("/", node, rest)  # the same, wherever the argument ends
             wider = _call(name, [Node(op, argument, rest)], start)
             raise two_readings(start, shown(Node(op, node, rest)), shown(wider))
         return node
@@ -153,6 +162,8 @@ class Grammar(Terms):
     def integral(self, item: Item, below: Item | None, above: Item | None, queue: Queue) -> Node:
         body: list[Item] = []
         inside = 0
+        if peek(queue) == "frac":
+            _lower_differential(queue)
         while queue:
             if queue[0].text == "d" and peek(queue) == peek(queue, 1) == "letter":
                 if not inside:
@@ -170,6 +181,15 @@ class Grammar(Terms):
         return Node("integral", self.term(body, item.start) if body else ONE, variable, *ends)
 
 
+def _lower_differential(queue: Queue) -> None:
+    r"""Put the dx of \frac{dx}{x} after the fraction."""
+    top, bottom = queue[0].items or ()
+    items = top.items or ()
+    if [item.kind for item in items[-2:]] == ["letter"] * 2 and items[-2].text == "d":
+        top = replace(top, items=items[:-2] or (Item("digit", top.start, "1"),))
+        queue.extendleft([items[-1], items[-2], replace(queue.popleft(), items=(top, bottom))])
+
+
 def _call(name: str, arguments: list[Node], start: int) -> Node:
     wanted = max(len(arguments), 2) if name in ("max", "min") else _ARITY.get(name, 1)
     if len(arguments) != wanted:
@@ -179,15 +199,23 @@ def _call(name: str, arguments: list[Node], start: int) -> Node:
 
 def _refuse_wider_argument(name: str, bracket: Item, node: Node, queue: Queue) -> None:
     r"""The brackets in \log(1 + x)^2 and E(X - m)(Y - m) may be only part of the argument."""
-    is_sum = has((bracket.items or ())[1:], "+", "-")
-    if name == "E":
-        doubtful = is_sum and peek(queue) in ("^", "!", *["("] * (bracket.kind == "("))
+    items, powered = bracket.items or (), peek(queue) in ("^", "!")
+    is_sum = has(items[1:], "+", "-") or has(items, *BIG)
+    if name != "E":
+        doubtful = name not in _CLOSED and powered
+    elif bracket.kind == "(" and not has(items, "mid") and not is_symbol(node.args[0]):
+        doubtful = powered or (is_sum and starts_factor(queue) and peek(queue) != "operator")
     else:
-        doubtful = name not in _CLOSED and peek(queue) in ("^", "!")
+        doubtful = powered and is_sum and not has(items, "mid")
     if doubtful:
-        more = {"^": "^k", "!": "!", "(": "*(...)"}[peek(queue)]
+        more = {"^": "^k", "!": "!"}.get(peek(queue), "*(...)")
         inner = f"{name}(({shown(node.args[0]) if node.op == name else '...'}){more})"
         raise two_readings(queue[0].start, f"({shown(node)}){more}", inner)
+
+
+def _stands_in(symbol: Node, node: Node) -> bool:
+    """Whether it stands there as a quantity, and not only as a subscript."""
+    return node == symbol or (node.op != "sub" and any(_stands_in(symbol, a) for a in node.args))
 
 
 def _gradient(node: Node, start: int) -> Node:

@@ -27,6 +27,13 @@ from driftcheck.formula._tree import BINDERS, Node, within_limits
 
 _DECIMAL = re.compile(r"[-+]?[0-9]*\.?[0-9]+[eE][-+]?[0-9]+")
 _MOMENTS = ("E", "P", "Var")
+_ESCAPE = re.compile(
+    r"[\a\b\f\v]|\t(?=frac|heta|au\b|ext|imes|ilde|op\b|an)|\r(?!\n)|\n(?=abla|eq\b)"
+)
+_LOST_BACKSLASH = (
+    "a backslash was taken for an escape before this was read. In TOML, put LaTeX in single "
+    'quotes; in Python, write r"..."'
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -210,6 +217,12 @@ class _Reader:
 
     def settle_pasts(self) -> None:
         """What holds for every law holds for the law given one fixed past."""
+        for draft in self.drafts:
+            for start, symbol, moment in draft.remarks.averages:
+                varying = self.names.resolved(moment).names & (self.random | self.declared.defined)
+                if not is_symbol(symbol) or varying != {self.names.of(symbol)}:
+                    message = f"this is read only if {shown(symbol)} is the one random name in it"
+                    raise error_at(draft.text, start, message)
         found = [(d.text, start, past) for d in self.drafts for start, past in d.remarks.pasts]
         first = next((past for _, _, past in found if past), None)
         if first is None:
@@ -287,6 +300,8 @@ class _Reader:
         conditional = any(past for draft in self.drafts for _, past in draft.remarks.pasts)
         doubtful = [self.names.of(s) for s in self.names.symbols if s.value in stems]
         doubtful = [] if conditional else doubtful
+        if self.random and Node.name("E") in self.names.symbols and "E" not in settled:
+            raise InputError(r"E has two readings. Write \mathbb{E} or E[...], or give --real E")
         for part in (part for tree in given for part in tree.walk() if part.op == "=="):
             for side, other in (part.args, part.args[::-1]):
                 if side.op in ("name", "at") and other.args and _varies(other, self.random):
@@ -344,19 +359,13 @@ def _blaming(text: str) -> Iterator[None]:
 def _items(text: str, macros: Macros, layout: Layout, notes: list[str]) -> list[Item]:
     if len(text) > MAX_LENGTH:
         raise InputError(f"a formula may have {MAX_LENGTH:,} characters; this has {len(text):,}")
-    if lost := re.search(
-        r"[\a\b\f\v]|\t(?=frac|heta|au\b|ext|imes|ilde|op\b)|\r(?=ight|ho|angle)", text
-    ):
+    if lost := _ESCAPE.search(text):
         raise Refusal(lost.start(), _LOST_BACKSLASH)
-    if items := rows.joined(nested(layout.line(macros.expand(text))), notes):
+    if percent := re.search(r"(?<=[0-9])%", text):
+        raise Refusal(percent.start(), "% starts a comment. Write a percentage as a decimal")
+    if items := rows.joined(nested(layout.sentence(macros.expand(text))), notes):
         return items
     raise InputError("the formula is empty")
-
-
-_LOST_BACKSLASH = (
-    "a backslash was taken for an escape before this was read. In TOML, put LaTeX in single "
-    'quotes; in Python, write r"..."'
-)
 
 
 def _as_claim(draft: _Draft, parts: list[Node], clauses: list[Clause]) -> None:

@@ -69,6 +69,8 @@ def _unjustified(row: list[Item], notes: list[str]) -> list[Item]:
             is_number = item.gap == WIDE and all(each.kind in ("digit", ".") for each in inner)
             if not row[at - 1].ends_operand and row[at - 1].kind not in (",", "."):
                 continue
+            if item.gap == THICK and all(each.kind in ("digit", ".") for each in inner):
+                raise Refusal(item.start, "this has two readings: a factor or an equation's number")
             if is_remark:
                 notes.append(f"The remark '{inner[0].text}' was left out.")
             if is_remark or is_number:

@@ -162,7 +162,7 @@ class Terms:
         inner = bracket.items or ()
         inner = inner[0].items or () if len(inner) == 1 and has(inner, *BRACKETS) else inner
         if item.text == "E":
-            return queue[1].kind in ("(", "[")
+            return item.upright or queue[1].kind == "(" or bracket.kind == "["
         return item.text in ("P", "I", "1") and has(inner, *RELATIONS)
 
     def primary(self, queue: Queue, start: int) -> Node:
@@ -233,6 +233,8 @@ class Terms:
         item = queue.popleft()
         if item.upright and item.text == "d":
             raise Refusal(item.start, "a differential is read only at the end of an integral")
+        if item.upright and item.text == "i":
+            raise Refusal(item.start, "there are no complex numbers")
         stem, indices, power = item.text, list[Node](), None
         while mark := take(queue, "_", "^", "'"):
             script = Item("{", mark.start, "}", (mark,)) if mark.kind == "'" else queue.popleft()
@@ -273,7 +275,7 @@ class Terms:
             self.doubt_application(symbol, queue, start)
         elif name == "Delta" and not power and peek(queue) == "letter" and queue[0].gap < THIN:
             message = str(
-                two_readings(start, "a product", "an increment", r"Write \cdot or a name")
+                two_readings(start, "a product", "an increment", r"Write \cdot, or a name")
             )
             self.remarks.doubts.append(Doubt(symbol, start, message))
         else:

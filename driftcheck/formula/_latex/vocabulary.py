@@ -77,7 +77,7 @@ ENGLISH = frozenset(
     "thus when where while with".split()
 )
 # These so often name functions that a bracket after one is no factor unless something shows it.
-FUNCTION_LETTERS = (*"fghFHQV", "ell", "phi", "psi", "sigma", "zeta", "Gamma", "Phi", "Psi")
+FUNCTION_LETTERS = (*"fghEFHPQV", "ell", "phi", "psi", "sigma", "zeta", "Gamma", "Phi", "Psi")
 REASONS = ("by", "since", "because", "using", "from")
 
 THIN, THICK, WIDE = 2, 3, 4  # 1 is a blank in the source, which TeX does not show
