@@ -94,7 +94,7 @@ class Entry:
         if induction:
             with located("induction"):
                 replace(statement, claim=Node("and", statement.claim, induction)).checked()
-        question = Question(statement, lemmas, induction, problem.hint)
+        question = Question(statement, lemmas, induction, problem.hint, defined=scope.shorthand)
         return (
             question.problem
             if statement.is_scalar and not any(help_given) and not lemmas

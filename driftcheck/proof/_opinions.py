@@ -119,8 +119,9 @@ class _Opinions:
 
     def _reduce(self, stage: Stage) -> Reduction:
         lemmas = [Lemma(*each) for each in self._question.lemmas]
-        seconds, induction = self._seconds(stage), self._question.induction
-        return reduce(self._statement, seconds, lemmas=lemmas, induction=induction)
+        induction, defined = self._question.induction, self._question.defined
+        seconds = self._seconds(stage)
+        return reduce(self._statement, seconds, lemmas=lemmas, induction=induction, defined=defined)
 
     def _by_rules(self, reduction: Reduction, has_example: bool) -> Outcome:
         if reduction.verdict is Verdict.PROVED:

@@ -29,6 +29,7 @@ class Question:
     induction: Node | None = None
     hint: Mapping[str, Node] = field(default_factory=dict)
     saved: Mapping[str, str] | None = None
+    defined: Mapping[str, Node] = field(default_factory=dict)  # names for terms, in outlines
 
     @property
     def integers(self) -> frozenset[str]:

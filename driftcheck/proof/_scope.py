@@ -58,6 +58,12 @@ class Scope:
         """What a name is defined as, written out; None for a variable."""
         return self._definition(name, ()) if name in self._definitions else None
 
+    @cached_property
+    def shorthand(self) -> dict[str, Node]:
+        """The definitions written out so far that stand for a term in some variable."""
+        named = reversed(self._expanded.items())  # of two names for one term, the first counts
+        return {name: tree for name, tree in named if tree.names and tree.args}
+
     def number(self, text: str) -> Node:
         return self.expand(self._term(text).tree)
 

@@ -69,6 +69,20 @@ def as_written(goal: Goal, prover: Prover) -> Iterator[Plan]:
         yield Plan("", "at each outcome" if random else "by the stated expectations", [plain])
 
 
+def by_a_sure_bound(goal: Goal, prover: Prover) -> Iterator[Plan]:
+    """E[g] <= c, where g <= c is a fact."""
+    if (
+        applies(goal)
+        and goal.claim.op in ("<", "<=", ">", ">=")
+        and not goal.kinds.is_random(goal.claim)
+    ):
+        sides = (side.args[0] if side.op == "E" else side for side in goal.claim.args)
+        if (sure := Node(goal.claim.op, *sides)) in goal.facts:
+            yield Plan(
+                "expectations", "it holds before expectations are taken", [goal.showing(sure)]
+            )
+
+
 def solve_for_a_name(goal: Goal, prover: Prover) -> Iterator[Plan]:
     """Y = x - h*G defines Y, if nothing else is said of its law."""
     bound = frozenset().union(*independent_groups(goal))

@@ -16,6 +16,7 @@ from driftcheck.proof._engine.prover import OutOfTime
 from driftcheck.proof._rules import induction as inductions
 from driftcheck.proof._rules import use
 from driftcheck.proof._rules.eventually import Eventually
+from driftcheck.proof._rules.focus import FOCUS
 from driftcheck.proof._rules.goal import Goal, Plan, Proof
 from driftcheck.proof._rules.scalar import ENGINE, essential
 from driftcheck.proof._rules.search import DEFINED, ROUNDS, Failure, Prover
@@ -56,10 +57,14 @@ def reduce(
     *,
     lemmas: Sequence[Lemma] = (),
     induction: Node | None = None,
+    defined: Mapping[str, Node] | None = None,
 ) -> Reduction:
-    """Try to prove the statement within so many CPU seconds. It may be vacuous."""
+    """Try to prove the statement within so many CPU seconds. It may be vacuous.
+
+    `defined` has the user's names for terms, which the outline prints in their place.
+    """
     spare = min(_WITNESS_SECONDS, seconds / 10)
-    prover = Prover(RULES, time.process_time() + seconds - spare)
+    prover = Prover(RULES, time.process_time() + seconds - spare, defined)
     goal = Goal.of(statement)
     for lemma in lemmas:
         use.check(lemma, statement)
@@ -78,7 +83,7 @@ def reduce(
                 yield plan._replace(cost=0)
 
     def with_hints(_: Goal, __: Prover) -> Iterator[Plan]:
-        used = use.plan(lemmas, premises, rest)
+        used = use.plan(lemmas, premises, rest, prover)
         if induction is None:
             yield used
         for plan in by_hint(rest, prover) if induction else ():
@@ -163,9 +168,9 @@ def _check_stronger(stronger: Node, goal: Goal) -> None:
 
 def _concluded(verdict: Verdict, proof: Proof, prover: Prover) -> Reduction:
     steps = list(proof.walk())
-    rules = [step.rule for step in steps if step.rule not in ("", ENGINE, DEFINED)]
+    rules = [step.rule for step in steps if step.rule not in ("", ENGINE, DEFINED, FOCUS)]
     leaves = [name for step in steps if step.rule == ENGINE for name in step.text.split(", ")]
-    lines = list(_outline(proof, prover, "", frozenset(proof.goal.facts)))
+    lines = list(_outline(proof, prover, "", set(map(prover.written, proof.goal.facts))))
     if len(lines) > _MAX_OUTLINE_LINES:
         lines[_MAX_OUTLINE_LINES:] = [f"... and {len(lines) - _MAX_OUTLINE_LINES} more steps"]
     return Reduction(
@@ -176,20 +181,27 @@ def _concluded(verdict: Verdict, proof: Proof, prover: Prover) -> Reduction:
     )
 
 
-def _outline(proof: Proof, prover: Prover, indent: str, known: frozenset[Node]) -> Iterator[str]:
+def _outline(proof: Proof, prover: Prover, indent: str, known: set[Node]) -> Iterator[str]:
     """One line a goal: the claim, what is newly assumed, and the step that reduces it.
 
     Definedness and the signs of single terms are proved like the rest, and left out here.
     """
+    if proof.rule == FOCUS:
+        yield from _outline(proof.parts[0], prover, indent, known)
+        return
     shown = essential(proof.goal) if proof.rule == ENGINE else proof.goal
     facts = [prover.written(fact) for fact in shown.facts]
     new = [text(fact) for fact in facts if fact not in known and fact.names]
     given = f", given {_short('; '.join(new))}" * bool(new)
-    claim = _short(text(prover.written(shown.claim)))
-    yield f"{indent}{claim}{given}: {'by ' * (proof.rule == ENGINE)}{proof.text}"
+    said = _short(text(prover.written(shown.claim)))
+    yield f"{indent}{said}{given}: {'by ' * (proof.rule == ENGINE)}{proof.text}"
+    known = known.union(facts)
     for part in proof.parts[: 1 if proof.rule == UNFOLDING else None]:
-        if part.rule != DEFINED:
-            yield from _outline(part, prover, indent + "  ", known.union(facts))
+        claim = part.goal.claim
+        if part.rule != DEFINED and not (claim.op == "==" and len(set(claim.args)) == 1):
+            yield from _outline(part, prover, indent + "  ", known)
+            if proof.rule == use.USE:  # a lemma's conclusion is stated once
+                known = known.union(map(prover.written, part.goal.facts))
 
 
 def _short(line: str) -> str:

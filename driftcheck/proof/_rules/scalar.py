@@ -99,6 +99,8 @@ def at_a_glance(goal: Goal, prover: Prover) -> Iterator[Plan]:
     """Enclosures, or a short run of z3."""
     if goal.claim in goal.facts or goal.claim == TRUE:
         yield Plan(ENGINE, "assumption", [])
+    elif goal.claim.op == "==" and len(set(goal.claim.args)) == 1:
+        yield Plan(ENGINE, "logic", [])
     elif goal.is_scalar(goal.claim):
         goal = _with_shared_powers(_pruned(goal))
         known = area_for(goal, goal.claim)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import time
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -33,8 +33,11 @@ class Failure(NamedTuple):
 class Prover:
     """`depth` is what the rule that is running may spend, and `nesting` counts side questions."""
 
-    def __init__(self, rules: Sequence[Rule], deadline: float) -> None:
+    def __init__(
+        self, rules: Sequence[Rule], deadline: float, defined: Mapping[str, Node] | None = None
+    ) -> None:
         self.deadline, self._rules = deadline, rules
+        self._defined_as = {term: Node.name(name) for name, term in (defined or {}).items()}
         self.effort = self.depth = self.nesting = 0
         self.leaves: dict[Hashable, int] = {}
         self.failures: dict[Goal, Failure] = {}
@@ -66,10 +69,15 @@ class Prover:
         return name in self._terms
 
     def written(self, tree: Node) -> Node:
-        """The tree with the terms that `name` was given in place of their names."""
+        """For a reader: with terms in place of our names, and the user's names for their terms."""
         with suppress(InputError):
-            return tree.substitute({n: self._terms[n] for n in tree.names if n in self._terms})
-        return tree
+            tree = tree.substitute({n: self._terms[n] for n in tree.names if n in self._terms})
+        return self._abbreviated(tree) if self._defined_as else tree
+
+    def _abbreviated(self, tree: Node) -> Node:
+        if tree in self._defined_as or not tree.args:
+            return self._defined_as.get(tree, tree)
+        return Node(tree.op, *map(self._abbreviated, tree.args))
 
     def seems_false(self, goal: Goal) -> bool:
         return scalar.seems_false(goal)

@@ -6,6 +6,7 @@ from driftcheck.proof._rules import (
     estimates,
     expectations,
     exponents,
+    focus,
     functions,
     induction,
     logic,
@@ -38,6 +39,8 @@ RULES: tuple[Rule, ...] = (
     logic.first_values,
     # Goals without them: vectors, function classes and expectations
     functions.interpolate,
+    expectations.by_a_sure_bound,
+    focus.by_own_facts,
     expectations.solve_for_a_name,
     expectations.as_written,
     expectations.condition_on_values,

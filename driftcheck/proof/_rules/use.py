@@ -7,12 +7,15 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from driftcheck.errors import InputError, suggestion
-from driftcheck.formula import Formula, Node
-from driftcheck.proof._rules.goal import Goal, Plan
+from driftcheck.formula import Formula, Node, domain
+from driftcheck.proof._rules.goal import Goal, Plan, conjuncts
 from driftcheck.proof._rules.trees import text
 
 if TYPE_CHECKING:
+    from driftcheck.proof._rules.search import Prover
     from driftcheck.proof._statement import Statement
+
+USE = "use"
 
 
 class Lemma(NamedTuple):
@@ -57,15 +60,15 @@ def check(lemma: Lemma, user: Statement) -> None:
             raise refuse(f"{text(value)} is not declared with the law {law.text}")
     laws = [name for name, law in own.random.items() if law and name in own.names]
     for group in (*own.independent, laws):
-        images = [
-            lemma.values.get(name, Node.name(name)).value for name in group if name in own.names
-        ]
+        # Functions of disjoint sets of independent variables are independent.
+        terms = [lemma.values.get(name, Node.name(name)) for name in group if name in own.names]
+        sources = [name for term in terms for name in term.names & user.random.keys()]
         theirs = (*user.independent, {name for name, law in user.random.items() if law})
-        alone = len(images) < 2 and own.sequences.isdisjoint(group)
+        alone = len(terms) < 2 and own.sequences.isdisjoint(group)
         if not alone and (
-            len(set(images)) < len(images) or not any({*images} <= g for g in theirs)
+            len(set(sources)) < len(sources) or not any({*sources} <= g for g in theirs)
         ):
-            raise refuse(f"{', '.join(sorted(group))} must be given distinct independent names")
+            raise refuse(f"{', '.join(sorted(group))} must be given terms in independent names")
     try:
         replace(
             user, hypotheses=(*user.hypotheses, *put.hypotheses, Formula.of(put.claim))
@@ -86,19 +89,20 @@ def _is_subclass(lemma: Lemma, name: str, user: Statement) -> bool:
 
 def apply(lemmas: Sequence[Lemma], goal: Goal) -> tuple[list[Goal], Goal]:
     """What applying the lemmas takes, and the goal with their conclusions as facts."""
-    premises = []
+    premises: dict[Node, Goal] = {}
     for lemma in lemmas:
-        conclusion = lemma.statement.claim.substitute(lemma.values)
-        premises += [goal.showing(each) for each in _conditions(lemma, goal)]
-        goal = goal.assuming(conclusion)
-    return premises, goal
+        for condition in (part for each in _conditions(lemma, goal) for part in conjuncts(each)):
+            if condition not in goal.facts:
+                premises.setdefault(condition, goal.showing(condition))
+        goal = goal.assuming(lemma.statement.claim.substitute(lemma.values))
+    return list(premises.values()), goal
 
 
 def _conditions(lemma: Lemma, goal: Goal) -> Iterator[Node]:
     own, values = lemma.statement, lemma.values
     for name in sorted(own.names - own.sequences - own.functions.keys()):
         value = values.get(name, Node.name(name))
-        if name in values:
+        if domain(value):  # the lemma may not read the name, but it needs a value for it
             yield Node("==", value, value)
         if name in own.integers and not goal.kinds.is_integer(value):
             yield Node("==", Node("floor", value), value)
@@ -113,9 +117,10 @@ def _conditions(lemma: Lemma, goal: Goal) -> Iterator[Node]:
         yield hypothesis.tree.substitute(values)
 
 
-def plan(lemmas: Sequence[Lemma], premises: list[Goal], rest: Goal) -> Plan:
+def plan(lemmas: Sequence[Lemma], premises: list[Goal], rest: Goal, prover: Prover) -> Plan:
     def said(lemma: Lemma) -> str:
-        values = ", ".join(f"{name} = {text(value)}" for name, value in lemma.values.items())
+        terms = {name: text(prover.written(value)) for name, value in lemma.values.items()}
+        values = ", ".join(f"{name} = {term}" for name, term in terms.items() if term != name)
         return f"use {lemma.id}" + f" with {values}" * bool(values)
 
-    return Plan("use", "; ".join(map(said, lemmas)), [*premises, rest], final=True)
+    return Plan(USE, "; ".join(map(said, lemmas)), [*premises, rest], final=True)
