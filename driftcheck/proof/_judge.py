@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
@@ -38,27 +40,58 @@ Asked = Problem | Question
 
 
 class Judge:
-    """Decides claims. `sharpest` is a name, True for those that the claims ask for, or False."""
+    """Decides claims, several at once where they do not rest on each other.
+
+    `sharpest` is a name, True for those that the claims ask for, or False.
+    """
 
     def __init__(self, timeout: float | None, sharpest: bool | str) -> None:
         self._timeout, self._sharpest = timeout, sharpest
         self._supports: dict[str, Finding] = {}
+        self._abandoned = False
         self.smtlib: dict[str, str] = {}
         self.unsat: dict[str, tuple[str, ...]] = {}
 
     def run(self, entries: Mapping[str, Entry], only: Iterable[str] | None) -> tuple[Finding, ...]:
         ordered = in_order(entries, entries if only is None else only)
         constants = self._constants(ordered)
-        by_claim = {}
-        for done, entry in enumerate(ordered):
-            announce(f"Deciding {entry.claim.id}", done, len(ordered))
+        judged: dict[str, Future[list[Finding]]] = {}  # by the ids of claims and of their links
+        threads: set[int] = set()
+
+        def judge(entry: Entry) -> list[Finding]:
+            threads.add(threading.get_ident())
+            for name in entry.claim.rests_on:  # each was submitted earlier, so it is under way
+                judged[name].result()
             with located(entry.place), _minding_e(entry):
-                by_claim[entry.claim.id] = self._judge(entry, constants[entry.claim.id])
-        return tuple(finding for name in entries for finding in by_claim.get(name, ()))
+                return self._judge(entry, constants[entry.claim.id])
+
+        pool = ThreadPoolExecutor(2 * _worker.MAX_WORKERS)
+        try:
+            for entry in ordered:
+                names = [entry.claim.id, *(link.id for link in entry.links)]
+                judged |= dict.fromkeys(names, pool.submit(judge, entry))
+            for done, entry in enumerate(ordered):
+                announce(f"Deciding {entry.claim.id}", done, len(ordered))
+                judged[entry.claim.id].result()
+        except BaseException:
+            self._abandoned = True
+            _worker.interrupt(list(threads))
+            raise
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+        findings = tuple(f for name in entries if name in judged for f in judged[name].result())
+        self.smtlib = {f.id: self.smtlib[f.id] for f in findings if f.id in self.smtlib}
+        self.unsat = {f.id: self.unsat[f.id] for f in findings if f.id in self.unsat}
+        return findings
+
+    def _call(self, job: str, seconds: float, *arguments: Any) -> Any:
+        if self._abandoned:
+            raise CancelledError
+        return _worker.call(job, seconds, *arguments)
 
     def settle(self, identifier: str, asked: Asked, seconds: float) -> Outcome:
         try:
-            return _worker.call("settle", seconds, asked)
+            return self._call("settle", seconds, asked)
         except _worker.Stopped as stop:
             return replace(undecided(str(stop)), seconds=seconds)
 
@@ -66,7 +99,7 @@ class Judge:
         self, identifier: str, asked: Asked, name: str, start: Fraction | None, seconds: float
     ) -> Threshold:
         try:
-            return _worker.call("locate", seconds, asked, name, start)
+            return self._call("locate", seconds, asked, name, start)
         except _worker.Stopped as stop:
             return Threshold(trouble=f"{stop} before the threshold was enclosed.")
 

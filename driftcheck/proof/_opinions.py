@@ -30,16 +30,20 @@ from driftcheck.proof._statement import Statement
 
 # For each stage, the most seconds that it gets, and its largest share of the time that is left.
 Stage = tuple[float, float]
-_GLANCE, _SECOND_OPINION = (0.5, 0.1), (1, 0.5)
+_GLANCE, _SECOND_OPINION, _CONTRADICTION = (0.4, 0.1), (0.6, 0.5), (1, 0.5)
+_PROOF_WITH_LEMMAS = (5, 0.25)
 _FIRST_PROOF, _SEARCH_BETWEEN_PROOFS = (math.inf, 0.125), (math.inf, 0.4)
 _PROOF_BEFORE_A_SEARCH, _LAST = (math.inf, 0.65), (math.inf, 0.9)
 _NEAR_A_THRESHOLD, _DEEPEST = (0.3, 0.05), (1.5, 0.1)
+_NO_INSTANCE = "search"
 _FOR_LARGE_N = 1.5  # seconds at each value of a constant
 
 
 def settle_question(question: Question, seconds: float) -> Outcome:
     _check_lemmas(question)
     opinions = _Opinions(question, time.process_time() + seconds)
+    if outcome := opinions.by_lemmas():
+        return outcome
     return opinions.on_scalars() if question.statement.is_scalar else opinions.on_instances()
 
 
@@ -61,6 +65,16 @@ def _check_lemmas(question: Question) -> None:
 class _Opinions:
     def __init__(self, question: Question, deadline: float) -> None:
         self._question, self._statement, self._deadline = question, question.statement, deadline
+
+    def by_lemmas(self) -> Outcome | None:
+        """Who names lemmas expects a proof from them, so that is tried before any search."""
+        if not self._question.lemmas or self._question.saved:
+            return None
+        reduction = self._reduce(_PROOF_WITH_LEMMAS)
+        if reduction.verdict is not Verdict.PROVED:
+            return None
+        outcome = self._confirmed(reduction, False, _CONTRADICTION)
+        return None if outcome.method == _NO_INSTANCE else outcome
 
     def on_scalars(self) -> Outcome:
         """A scalar claim that comes with lemmas: the engine finds its witnesses."""
@@ -84,7 +98,7 @@ class _Opinions:
         if _refutes(first):
             return _refuted(first)
         if not first.example:
-            require_possible(_scalar_part(self._statement), self._seconds(_SECOND_OPINION))
+            require_possible(_scalar_part(self._statement), self._seconds(_CONTRADICTION))
         # Most proofs are quick. The search comes before a long attempt, which a false claim
         # would only wait for.
         gives_up_early = time.process_time() + self._seconds(_FIRST_PROOF) / 3
@@ -129,11 +143,11 @@ class _Opinions:
         # A claim for large n is refuted by a proof of its negation.
         return replace(_outcome(reduction), printed=reduction.witness or {})
 
-    def _confirmed(self, proof: Reduction, has_example: bool) -> Outcome:
+    def _confirmed(self, proof: Reduction, has_example: bool, longer: Stage = _LAST) -> Outcome:
         beyond = _from_threshold(self._statement, proof.threshold)
         second = self.examine(_SECOND_OPINION, thorough=True, statement=beyond)
         if not (has_example or second.example or _refutes(second)):
-            second = self.examine(_LAST, thorough=True)
+            second = self.examine(longer, thorough=True)
         if _refutes(second):
             point = ", ".join(f"{k} = {text}" for k, text in (second.counterexample or {}).items())
             reason = (
@@ -146,7 +160,7 @@ class _Opinions:
                 "The claim follows from the hypotheses, but no instance was found that meets them, "
                 "so it may say nothing. Give values of its scalars as `witness` in a claim file."
             )
-            return Outcome(Verdict.UNDECIDED, "search", reason)
+            return Outcome(Verdict.UNDECIDED, _NO_INSTANCE, reason)
         return _outcome(proof)
 
     def _seconds(self, stage: Stage) -> float:

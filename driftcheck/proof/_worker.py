@@ -1,23 +1,27 @@
-"""The process that claims are decided in, so that a solver which will not stop can be ended.
+"""The processes that claims are decided in, so that a solver which will not stop can be ended.
 
-One worker serves every call. It ends itself when a job overruns, and when its parent goes.
+A worker starts when a call finds none idle. It ends itself when a job overruns, and when its
+parent goes.
 """
 
 from __future__ import annotations
 
 import atexit
 import faulthandler
+import gc
 import os
 import pickle
 import signal
 import subprocess
 import sys
 import threading
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
 from driftcheck.errors import InputError
 
+MAX_WORKERS = 4  # each takes about 150 MB, and a second to start
 _GRACE_SECONDS = 1.0
 # Limits count CPU time, so that a busy machine gives the same verdicts. This bounds the wait.
 _SLOWEST_MACHINE = 10
@@ -28,21 +32,19 @@ class Stopped(Exception):
     """The job gave no answer; the message says why."""
 
 
-class _Worker:
+class _Workers:
     def __init__(self) -> None:
         self.forget()
 
     def forget(self) -> None:
-        self._process: subprocess.Popen[bytes] | None = None
-        self._lock = threading.Lock()
+        self._idle: list[subprocess.Popen[bytes]] = []
+        self._busy: dict[int, subprocess.Popen[bytes]] = {}  # by the thread that waits for it
+        self._places = threading.Semaphore(_count())
 
     def call(self, job: str, seconds: float, *arguments: Any) -> Any:
         """Run the function of this name in `_jobs`, with `seconds` as its last argument."""
-        with self._lock:
-            if self._process is None or self._process.poll() is not None:
-                self.stop()
-                self._process = _start()
-            process = self._process
+        with self._places:
+            process = self._busy[threading.get_ident()] = self._take()
             assert process.stdin and process.stdout
             try:
                 pickle.dump((job, seconds, arguments), process.stdin)
@@ -50,21 +52,46 @@ class _Worker:
                 answer = pickle.load(process.stdout)
             except (EOFError, BrokenPipeError, pickle.UnpicklingError):
                 overran = -process.wait() in (-1, getattr(signal, "SIGPROF", None))
-                self.stop()
+                _end(process)
                 cause = "The time limit passed" if overran else "The solver crashed"
                 raise Stopped(cause) from None
             except BaseException:
-                self.stop()
+                _end(process)
                 raise
+            finally:
+                del self._busy[threading.get_ident()]
+            self._idle.append(process)
         if isinstance(answer, Exception):
             raise answer
         return answer
 
+    def _take(self) -> subprocess.Popen[bytes]:
+        with suppress(IndexError):
+            while (process := self._idle.pop()).poll() is not None:
+                _end(process)
+            return process
+        return _start()
+
+    def interrupt(self, threads: Iterable[int]) -> None:
+        """End the jobs that these threads wait for."""
+        for process in filter(None, map(self._busy.get, threads)):
+            process.kill()
+
     def stop(self) -> None:
-        process, self._process = self._process, None
-        if process is not None:
-            with suppress(BrokenPipeError), process:
-                process.kill()
+        self.interrupt(list(self._busy))
+        with suppress(IndexError):
+            while True:
+                _end(self._idle.pop())
+
+
+def _count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, MAX_WORKERS)
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    with suppress(BrokenPipeError), process:
+        process.kill()
 
 
 def _start() -> subprocess.Popen[bytes]:
@@ -98,6 +125,9 @@ def serve() -> None:
     sys.set_int_max_str_digits(0)  # z3 reads numbers as text; the timers bound the cost
     from driftcheck.proof import _jobs
 
+    # The prover makes millions of trees and few cycles, so collections seldom find anything.
+    gc.freeze()
+    gc.set_threshold(100_000)
     answers, nowhere = os.fdopen(os.dup(1), "wb"), os.open(os.devnull, os.O_WRONLY)
     os.dup2(nowhere, 1)
     os.dup2(nowhere, 2)
@@ -132,8 +162,8 @@ def _end_after(seconds: float) -> None:
         faulthandler.cancel_dump_traceback_later()
 
 
-_worker = _Worker()
-call = _worker.call
-atexit.register(_worker.stop)
+_workers = _Workers()
+call, interrupt, stop = _workers.call, _workers.interrupt, _workers.stop
+atexit.register(stop)
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_worker.forget)
+    os.register_at_fork(after_in_child=_workers.forget)

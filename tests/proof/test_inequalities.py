@@ -150,7 +150,7 @@ def test_a_worker_that_overruns_is_ended_and_replaced(monkeypatch):
     stuck = "from driftcheck.proof import _jobs; _jobs.settle = lambda *_: 9**9**9; "
     with monkeypatch.context() as patch:
         patch.setattr(_worker, "_START", stuck + _worker._START)
-        _worker._worker.stop()
+        _worker.stop()
         assert "time limit" in prove("x^2 >= 0", timeout=0.01)["claim"].reason
     assert prove("x^2 >= 0").exit_status == 0
 
