@@ -94,6 +94,11 @@ class ClaimFile:
             unsat=judge.unsat,
         )
 
+    def joined(self, *others: ClaimFile) -> ClaimFile:
+        """All their claims, to decide together. Of two files of one name, the later counts."""
+        sources = {source.name: source for each in (self, *others) for source in each._sources}
+        return ClaimFile(list(sources.values()))
+
     def redefine(self, /, **changes: Any) -> ClaimFile:
         """A copy with other numbers or formulas for some definitions, as in `redefine(K="1/2")`.
 

@@ -11,6 +11,7 @@ from fractions import Fraction
 from numbers import Real
 from typing import Any
 
+from driftcheck._classical import THEOREMS
 from driftcheck.errors import InputError, require_choice, require_real, suggestion
 from driftcheck.findings import Verdict
 from driftcheck.formula import parse_condition, parse_name
@@ -36,7 +37,7 @@ _FILE_KEYS = (
 _CLAIM_KEYS = (
     "id", "title", "claim", "statement", "note", "inherit", "expect", "depends_on", "assumes",
     "witness", "sharpest", "timeout", "use", "induction", "consequence", "repair", "latex",
-    *_SCOPE_KEYS,
+    "theorem", *_SCOPE_KEYS,
 )  # fmt: skip
 _SPELLINGS = {
     "reals": "real", "integers": "integer", "vars": "variables", "definitions": "define",
@@ -87,6 +88,7 @@ class Claim(Declarations):
     consequence: str | None = None
     repair: str | None = None
     notes: tuple[str, ...] = field(default=(), repr=False)  # on how its LaTeX was read
+    theorem: str | None = None
 
     @property
     def rests_on(self) -> tuple[str, ...]:
@@ -165,11 +167,13 @@ def read_claim(table: Any, default_id: str, latex: bool = False, preamble: str =
         keys["claim"] = keys.pop("statement")
     texts = {
         key: _text(key, keys[key])
-        for key in ("claim", "statement", "induction", "consequence", "repair")
+        for key in ("claim", "statement", "induction", "consequence", "repair", "theorem")
         if key in keys
     }
     if "consequence" in texts:
         require_choice("consequence", texts["consequence"], _CONSEQUENCES)
+    if "theorem" in texts:
+        texts["theorem"] = require_choice("theorem", texts["theorem"], tuple(THEOREMS))
     assumes = _texts("assumes", keys.get("assumes", ()))
     depends_on = _texts("depends_on", keys.get("depends_on", ()))
     if not ("claim" in texts or assumes or depends_on):
@@ -197,6 +201,7 @@ def read_claim(table: Any, default_id: str, latex: bool = False, preamble: str =
         induction=texts.get("induction"),
         consequence=texts.get("consequence"),
         repair=texts.get("repair"),
+        theorem=texts.get("theorem"),
         **_declarations(keys),
     )
 

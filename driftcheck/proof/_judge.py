@@ -35,6 +35,7 @@ from driftcheck.proof._wording import (
 
 DEFAULT_SECONDS = 20.0
 _SHARE_OF_A_WHOLE_CHAIN = 0.5
+_SECONDS_FOR_A_WITNESS = 3.0
 
 Asked = Problem | Question
 
@@ -124,6 +125,8 @@ class Judge:
         seconds = self._timeout or claim.timeout or entry.source.timeout or DEFAULT_SECONDS
         supports = [self._supports[name] for name in claim.rests_on]
         standing = [each for each in entry.lemmas if self._supports[each.id].verdict in STANDING]
+        if len(standing) < len(entry.lemmas):  # no proof can stand now, and only a witness counts
+            seconds = min(seconds, _SECONDS_FOR_A_WITNESS)
         entry = replace(entry, lemmas=tuple(standing))
         if entry.whole is None:
             own = _gathering(claim, supports)
@@ -149,6 +152,7 @@ class Judge:
             own,
             statement=claim.statement + at if claim.statement else own.statement,
             assumes=(*claim.assumes, *step, *own.assumes),
+            theorem=", ".join(filter(None, [claim.theorem, own.theorem])) or None,
             expected=claim.expect,
             depends_on=claim.rests_on,
             details={**words, **own.details},

@@ -51,8 +51,15 @@ def test_errata_are_found_and_each_repair_holds(default):
 
 def test_a_wrong_step_is_kept_apart_from_a_false_statement(default):
     assert default["lemma-7/factor-four"].verdict == "refuted"
-    assert default["lemma-7"].verdict == "conditional"
-    assert set(default["lemma-7"].assumes) < set(default["theorem-3-repaired"].assumes)
+    assert default["lemma-7"].verdict == "proved"
+
+
+def test_the_four_lemmas_are_proved_outright_and_the_theorems_cite_hajek(default):
+    for name in ("lemma-7", "lemma-8", "lemma-10-repaired", "lemma-11"):
+        assert (default[name].verdict, default[name].assumes) == ("proved", ())
+    for name in ("theorem-3-repaired", "theorem-4-repaired"):
+        assert default[name].verdict == "conditional"
+        assert default[name].theorem.startswith("hajek")
 
 
 @pytest.mark.parametrize(
@@ -99,7 +106,7 @@ def test_a_lambda_outside_the_hypotheses_is_measured_and_marked(default, cli):
     assert (done.returncode, data["within_hypotheses"], verdicts["C1"]) == (1, False, "violated")
     assert data["constants"]["c_star"] < 0 < data["constants"]["eta"]
     assert "Outside" in data["notes"][0]
-    assert verdicts["lemma-7"] == "conditional"
+    assert verdicts["lemma-7"] == "proved"
 
 
 def test_the_hitting_bound_stands_beside_a_number(default):

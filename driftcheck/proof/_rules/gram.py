@@ -215,7 +215,7 @@ class Gram:
         return node
 
     def _in_basis(self, vector: Node) -> dict[int, Node]:
-        """Coordinates. The basis grows by rational combinations only, so x - z may be one vector."""
+        """Coordinates. The basis grows by rational combinations, so x - z may be one vector."""
         directions: dict[Node, dict[Node, Fraction]] = defaultdict(dict)
         for name, factor in self.resolved(vector).items():
             plain = factor.names.isdisjoint(self._vectors)

@@ -61,7 +61,7 @@ def verify(
     --------
     >>> result = verify()  # doctest: +SKIP
     >>> print(result["lemma-7"].verdict, result["theorem-3"].verdict)  # doctest: +SKIP
-    conditional refuted
+    proved refuted
     """
     model = require_choice("model", model, MODELS)
     horizon = require_integer("horizon", horizon, 1, _LONGEST_HORIZON)
@@ -118,19 +118,14 @@ def verify(
 
 def decide_statements(paper: Paper) -> tuple[tuple[Finding, ...], dict[str, str]]:
     """A finding for each claim about the paper, and the SMT-LIB of the algebraic proofs."""
-    files = [paper.claims if name == paper.model else claim_file(name) for name in MODELS]
-    findings: dict[str, Finding] = {}
-    smtlib: dict[str, str] = {}
-    for claims in (claim_file("measurements"), *files):
-        decided = _decided(claims)
-        findings |= {finding.id: finding for finding in decided.findings}
-        smtlib |= decided.smtlib
-    return (*findings.values(), *derived_findings(paper)), smtlib
+    is_changed = paper.claims is not claim_file(paper.model)
+    decided = _decided(*[paper.claims] * is_changed)
+    return (*decided.findings, *derived_findings(paper)), dict(decided.smtlib)
 
 
 @lru_cache(maxsize=8)  # the claims do not depend on the setting
-def _decided(claims: ClaimFile) -> ProofResult:
-    return claims.decide()
+def _decided(*changed: ClaimFile) -> ProofResult:
+    return claim_file("measurements").joined(*map(claim_file, MODELS), *changed).decide()
 
 
 def _tuning(setting: Setting, seed: int) -> Tuning | None:
