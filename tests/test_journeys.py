@@ -9,7 +9,14 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-JOURNEYS = ["audit-the-paper", "check-a-lemma", "check-your-drift", "fit-corrupted-data"]
+JOURNEYS = [
+    "audit-the-paper",
+    "check-a-lemma",
+    "check-adam",
+    "check-your-drift",
+    "fit-corrupted-data",
+    "formulas",
+]
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n+)?^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 

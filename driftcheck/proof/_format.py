@@ -143,7 +143,9 @@ def read_source(data: Any, name: str, preamble: str = "") -> Source:
         if not tables and not include:
             raise InputError('there is no claim. Add [[claim]] and, below it, claim = "x^2 >= 0"')
         latex = _switch("latex", keys.get("latex", False))
-        declared = _declarations(with_plain_names(keys, preamble) if latex else keys)
+        declared = _declarations(
+            with_plain_names(keys | {"claim": ()}, preamble) if latex else keys
+        )
         stem = name.removesuffix(".toml")
         claims = []
         for number, table in enumerate(tables, 1):

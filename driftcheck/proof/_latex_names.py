@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from driftcheck.formula._printing import GREEK
 
 _LISTS = ("real", "integer", "vector", "independent", "eventually", "sharpest")
 _TABLES = ("define", "witness", "variables")
+_NOT_FORMULAS = ("title", "note", "assumes", "include", "preamble")
 _COMMA = re.compile(r",(?![^{]*\})")
 _GREEK = re.compile(
     rf"(?:\\(?:var)?({'|'.join(GREEK.values())}|pi|ell)(?![a-zA-Z])|([{''.join(GREEK)}]))"
@@ -19,7 +20,10 @@ _GREEK = re.compile(
 
 def with_plain_names(keys: Mapping[str, Any], preamble: str) -> dict[str, Any]:
     """The same keys. What is not text is left for the reader of the format to refuse."""
-    from driftcheck.formula._latex import plain_name
+    from driftcheck.formula._latex import plain_name, refuse_lost_backslash
+
+    for text in _texts_in({k: v for k, v in keys.items() if k not in _NOT_FORMULAS}):
+        refuse_lost_backslash(text)
 
     def names(value: Any) -> Any:
         if isinstance(value, list | tuple):
@@ -61,6 +65,14 @@ def with_plain_names(keys: Mapping[str, Any], preamble: str) -> dict[str, Any]:
         "use": uses,
     }
     return {key: readers[key](value) if key in readers else value for key, value in keys.items()}
+
+
+def _texts_in(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.items() if isinstance(value, Mapping) else value:
+            yield from _texts_in(item)
 
 
 def _plain_constants(text: str) -> str:

@@ -1,6 +1,9 @@
 """How LaTeX is read. The expected readings are written by rule, in the plain notation."""
 # ruff: noqa: E501
 
+import re
+from pathlib import Path
+
 import pytest
 
 from driftcheck import InputError
@@ -224,3 +227,31 @@ def test_the_caret_stands_under_the_fault():
 def test_limits(text):
     with pytest.raises(InputError):
         read(text + " > 0")
+
+
+def tabled(heading):
+    """The code in each cell of the table under a heading of the manual."""
+    page = (Path(__file__).parents[2] / "docs" / "formulas.md").read_text()
+    lines = page.split(f"### {heading}\n")[1].split("\n#")[0].splitlines()
+    found = [line.split(" | ") for line in lines if line.startswith("| `")]
+    assert found
+    return [[re.findall("`(.*?)`", cell) for cell in row] for row in found]
+
+
+IN_THE_MANUAL = " > 0 ;; vector u,v ;; function f: convex ;; random X"
+
+
+def test_the_manual_has_the_readings():
+    for (latex,), (plain,) in tabled("What is read"):
+        assert read(latex + IN_THE_MANUAL).claim == f"{plain} > 0"
+
+
+def test_the_manual_has_the_refusals():
+    for latex in (each for examples, _ in tabled("What is refused") for each in examples):
+        with pytest.raises(InputError):
+            read(latex + IN_THE_MANUAL)
+
+
+def test_a_backslash_that_python_or_toml_ate():
+    with pytest.raises(InputError, match="single quotes"):
+        read("\frac{1}{2} > 0")

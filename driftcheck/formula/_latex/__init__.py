@@ -5,6 +5,12 @@ The text passes through `tokens`, `macros`, `layout`, `brackets` and `rows` to t
 """
 
 from driftcheck.formula._latex.names import Declared
-from driftcheck.formula._latex.reader import Passage, Reading, plain_name, read_latex
+from driftcheck.formula._latex.reader import (
+    Passage,
+    Reading,
+    plain_name,
+    read_latex,
+    refuse_lost_backslash,
+)
 
-__all__ = ["Declared", "Passage", "Reading", "plain_name", "read_latex"]
+__all__ = ["Declared", "Passage", "Reading", "plain_name", "read_latex", "refuse_lost_backslash"]

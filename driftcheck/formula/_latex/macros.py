@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice
 
+from driftcheck.errors import InputError
 from driftcheck.formula._latex.tokens import Refusal, Stream, Token, scan, spelled
 
 MAX_MACRO_DEPTH = 50
 MAX_TOKENS = 50_000
+MAX_DEFINED = 300_000  # characters, in all definitions together
 _MAX_DEFINITION = 5000  # characters
 
 _NOT_TYPESET = re.compile(
@@ -85,7 +87,7 @@ def _arguments(macro: Macro, call: Token, stream: Stream) -> list[list[Token]]:
 def _definitions(text: str) -> dict[str, Macro]:
     text = _NOT_TYPESET.sub(lambda m: m["escape"] or "\n" * m[0].count("\n") or " ", text)
     known: dict[str, Macro] = {}
-    document, place = text.find("\\begin{document}"), 0
+    document, place, scanned = text.find("\\begin{document}"), 0, 0
     while match := _DEFINER.search(text, place):
         kind, name, start = match[1], match[2], match.start()
         window = text[start : start + _MAX_DEFINITION]
@@ -97,6 +99,8 @@ def _definitions(text: str) -> dict[str, Macro]:
         except Refusal as refusal:
             macro = Macro(fault=f"has a definition that is not read: {refusal}")
             place = match.end()
+        if (scanned := scanned + stream.place) > MAX_DEFINED:
+            raise InputError(f"the preamble's definitions have over {MAX_DEFINED:,} characters")
         macro, earlier = replace(macro, place=start), known.get(name)
         if earlier and kind.lower().startswith("provide"):
             continue

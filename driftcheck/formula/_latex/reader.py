@@ -71,6 +71,12 @@ class _Draft:
     quantified: Sequence[Node] = ()  # a claim's "for all", which only leaves its names free
 
 
+def refuse_lost_backslash(text: str) -> None:
+    r"""In double quotes, \frac is a form feed and "rac", which would be read as a product."""
+    if lost := _ESCAPE.search(text):
+        raise error_at(text, lost.start(), _LOST_BACKSLASH)
+
+
 def plain_name(text: str, preamble: str = "") -> str:
     r"""The name of a symbol such as \hat\beta_1. A plain name stands for itself."""
     if re.fullmatch(r"[a-zA-Z][a-zA-Z0-9_]*", text := text.strip()):
@@ -231,7 +237,10 @@ class _Reader:
         for text, start, past in found:
             fault = None
             if past != first or plain:
-                fault = "these expectations are given different things, and only one past is read"
+                both = (", ".join(map(shown, each)) or "nothing" for each in (first, past))
+                fault = (
+                    f"expectations are given different things, {' and '.join(both)}; one is read"
+                )
             elif any(symbol.names & self.names.indices for symbol in past):
                 fault = "what is given changes with the index, and only one past is read"
             elif any(self.is_random(symbol) for symbol in past):
@@ -359,8 +368,6 @@ def _blaming(text: str) -> Iterator[None]:
 def _items(text: str, macros: Macros, layout: Layout, notes: list[str]) -> list[Item]:
     if len(text) > MAX_LENGTH:
         raise InputError(f"a formula may have {MAX_LENGTH:,} characters; this has {len(text):,}")
-    if lost := _ESCAPE.search(text):
-        raise Refusal(lost.start(), _LOST_BACKSLASH)
     if percent := re.search(r"(?<=[0-9])%", text):
         raise Refusal(percent.start(), "% starts a comment. Write a percentage as a decimal")
     if items := rows.joined(nested(layout.sentence(macros.expand(text))), notes):
