@@ -14,7 +14,8 @@ from driftcheck.sgdexp._simulation import Engine, simulate
 
 DELTA = 0.05
 _RUNS = 8
-_NANOSECONDS = 6e8  # of simulation, for each of the two curves
+_NANOSECONDS = 6e8  # of simulation, at most, with the lambda of the report
+_THEOREM_SHARE = 5  # runs with the theorem's lambda stay near the error 1, so they stop sooner
 _SMALLEST_LOG10 = -12.0
 _LN10 = math.log(10)
 
@@ -54,7 +55,7 @@ def error_over_time(paper: Paper, setting: Setting, seed: int) -> ErrorOverTime:
         last = min(paper.steps(s, 10**_SMALLEST_LOG10, DELTA), 1000.0 * first)
         times = np.union1d(np.geomspace(10, max(first, 10), 12), np.geomspace(first, last, 20))
         theorem = [(int(t), paper.log_error(s, int(t), DELTA) / _LN10) for t in times]
-        for steps in _spread(10, longest, 12):
+        for steps in _spread(10, max(longest // _THEOREM_SHARE, 10), 12):
             m, norm = paper.schedule(s, steps, DELTA)
             if m > 1e-15 and norm < 1e15:
                 own = replace(setting, lam=None, m=m, norm=norm)  # type: ignore[arg-type]

@@ -18,7 +18,9 @@ from driftcheck.sgdexp._process import error_process
 from driftcheck.sgdexp._setting import Setting, pull
 
 _SMALL: dict[str, Any] = {"d": 2, "p": 0.3}
-_SMALL_HORIZON, _SMALL_RUNS = 5000, 8000
+_SMALL_HORIZON, _SMALL_RUNS = 5000, 3000
+# Whole runs only stand beside what is computed, so they get a small share of the usual steps.
+_SHARE_OF_STEPS, _FEWEST_RUNS, _MOST_RUNS = 50, 20, 2000
 _CONFIDENCE = 0.9999
 # Bound and truth lie orders of magnitude apart, so three digits of the truth are enough.
 _TRUTH: dict[str, Any] = {"tolerance": 1e-3, "effort": 10**7, "confidence": 0.99, "curve": True}
@@ -71,6 +73,10 @@ def measure(
     given: dict[str, Any] = {name: constants[name] for name in ("a", "b", "eta", "D")}
     rho = 1 - Fraction(constants["one_minus_rho"])
     truth = hitting(process, constants["b"], horizon, **_TRUTH, seed=seed)
+    if runs is None:
+        budget = process.step_budget // _SHARE_OF_STEPS
+        runs = min(max(budget // horizon, _FEWEST_RUNS), _MOST_RUNS)
+        given["steps"] = max(budget // runs, 1)
     drift = check(process, **given, rho=rho, horizon=horizon, hitting=truth, runs=runs, seed=seed)
     return with_best_bound(drift, setting)
 

@@ -19,8 +19,10 @@ from driftcheck.sgdexp._audit._result import Verification
 from driftcheck.sgdexp._paper import Paper, claim_file
 from driftcheck.sgdexp._setting import MODELS, Setting, pull
 from driftcheck.sgdexp._tuning import Tuning, tune
+from driftcheck.sgdexp._tuning._gap import measure_gap
 
 _LONGEST_HORIZON = 10**15
+_GAP_WORK = 2.5e7  # simulated steps: one bar of one plot needs few runs
 
 
 def verify(
@@ -130,17 +132,18 @@ def _decided(*changed: ClaimFile) -> ProofResult:
 
 def _tuning(setting: Setting, seed: int) -> Tuning | None:
     try:
-        return tune(
+        tuned = tune(
             d=setting.d,
             p=setting.p,
             model=setting.model,
             noise="oblivious" if setting.corruption == "oblivious" else "massart",
             measurements=setting.measurements,
             delta=DELTA,
-            seed=seed,
+            runs=0,
         )
     except InputError:  # past tune's limits; the audit stands without it
         return None
+    return replace(tuned, gap=measure_gap(tuned.certificate, None, seed, _GAP_WORK))
 
 
 def _marked(findings: Iterable[Finding], notes: list[str]) -> Iterable[Finding]:

@@ -46,13 +46,16 @@ class Gap:
     note: str | None = None
 
 
-def measure_gap(certificate: Certificate, runs: int | None, seed: int) -> Gap:
+def measure_gap(
+    certificate: Certificate, runs: int | None, seed: int, work: float = _DEFAULT_WORK
+) -> Gap:
+    """With `runs` left out, as many as fit in about `work` simulated steps."""
     from driftcheck.sgdexp._paper import theorem_steps
 
     c = certificate
     by_theorem = theorem_steps(c.problem.model, c.problem.s, c.accuracy, c.delta)
     theorem = by_theorem if math.isfinite(by_theorem) else None
-    runs, note = _affordable_runs(c, runs)
+    runs, note = _affordable_runs(c, runs, work)
     if not runs:
         return Gap(theorem=theorem, certificate=c.steps, note=note)
     trials: list[Trial] = []
@@ -92,7 +95,7 @@ def simulation_findings(certificate: Certificate, gap: Gap) -> tuple[Finding, ..
     return (finding,)
 
 
-def _affordable_runs(c: Certificate, asked: int | None) -> tuple[int, str | None]:
+def _affordable_runs(c: Certificate, asked: int | None, allowed: float) -> tuple[int, str | None]:
     if asked == 0:
         return 0, "no runs were asked for"
     if c.problem.measurements == CUSTOM:
@@ -104,7 +107,7 @@ def _affordable_runs(c: Certificate, asked: int | None) -> tuple[int, str | None
         step_cost += c.problem.d / 20
     work = _LADDER_COST * c.steps * step_cost
     if asked is None:
-        runs = min(int(_DEFAULT_WORK / work), _MOST_RUNS)
+        runs = min(int(allowed / work), _MOST_RUNS)
         return (runs, None) if runs >= _FEWEST_RUNS else (0, "runs this long need --runs")
     if asked * work > _MAX_WORK:
         raise InputError(
