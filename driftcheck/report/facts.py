@@ -19,6 +19,7 @@ Fact = tuple[str, str | Text]
 _LISTED = re.compile(r"from index (-?\d+): (.*)")
 _SAMPLE = re.compile(r"at (.*?): value (.*), gradient (.*)")
 _FROM_STEPS = re.compile(r"The statement of (\S+) follows from .*")
+_CUT_SHORT = re.compile(r"(; |, given )[^;]*\.\.\.(?=: |$)")
 _INTERPOLANT = "any function of its class with, "
 
 
@@ -162,10 +163,15 @@ def declarations(finding: Finding) -> list[tuple[str, str]]:
 def stuck_at(finding: Finding) -> list[tuple[str, str]]:
     """The subgoal at which a proof failed. Its witness says nothing against the claim."""
     labelled = [
-        ("The proof stops at", finding.details.get("subgoal", "")),
+        ("The proof stops at", whole_formulas(finding.details.get("subgoal", ""))),
         ("That step fails at", point(finding.details.get("subgoal_witness", {}))),
     ]
     return [(label, text) for label, text in labelled if text]
+
+
+def whole_formulas(step: str) -> str:
+    """The prover cuts a long list of hypotheses short. Half a formula is of no use."""
+    return _CUT_SHORT.sub(r"\1...", step)
 
 
 def point(values: Mapping[str, str], separator: str = ", ") -> str:

@@ -25,16 +25,12 @@ def pieces(latex: str) -> tuple[Markup, ...]:
     except Exception:  # the converter's errors share no base class
         return ()
     _tighten(formula)
+    is_long = _length(formula) > _SHORT
     rows: list[list[Element]] = [[]]
     for child in _opened(formula[0]):
         rows[-1].append(child)
         ends = _symbol(child) in (*_RELATIONS, *_SUMS) or child.get("width") == "1em"
-        if (
-            ends
-            and child.get("form") != "prefix"
-            and len(rows[-1]) > 1
-            and _length(formula) > _SHORT
-        ):
+        if ends and is_long and len(rows[-1]) > 1 and child.get("form") != "prefix":
             child.set("form", "infix")
             rows.append([])
     return tuple(

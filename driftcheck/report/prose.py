@@ -142,11 +142,12 @@ def _items(text: str) -> list[_Item] | None:
 
 
 def _parts(items: Sequence[_Item]) -> Iterator[str | Math]:
-    start = 0
+    start = end = 0
     while start < len(items):
-        item, end = items[start], _run_end(items, start)
+        item, is_new = items[start], start >= end  # the rest of a run of words is words too
+        end = _run_end(items, start) if is_new else end
         yield item.gap
-        if _is_formula(run := items[start:end]):
+        if is_new and _is_formula(run := items[start:end]):
             yield Math(_latex(run), _written(run))
             start = end
             continue
@@ -197,7 +198,7 @@ def _operand_end(items: Sequence[_Item], place: int, after_sign: bool) -> int | 
         )
     if following.kind == "group" and not following.gap:
         known = item.is_symbol or item.text in (*_OPERATORS, *_PARSED, "Var")
-        readable = known and _is_readable(following)
+        readable = known and following.inside and _is_readable(following)
         return place + 2 if readable or _is_list(following.inside) else None
     if item.text in ("log", "ln", "exp") and (following.is_symbol or following.text == "^"):
         return end if following.text != "a" else None
@@ -306,6 +307,8 @@ def _take(rest: list[_Item]) -> str:
         return rf"\sqrt{{{_latex(rest.pop(0).inside)}}}"
     if item.text in ("E", "P") and rest and rest[0].kind != "sign":
         head = rf"\mathbb{{{item.text}}}"
+    elif attached and re.fullmatch("[a-z]{7,}_[a-z]+", item.text):  # strongly_convex, student_t
+        head = rf"\text{{{item.text.replace('_', ' ')}}}"
     elif item.is_symbol:
         head = _name(item.text)
     else:

@@ -13,8 +13,8 @@ _VERDICTS = {
     Verdict.PROVED: "true on the whole stated domain, by exact or ball arithmetic",
     Verdict.REFUTED: "false at a witness, which was checked in exact or ball arithmetic",
     Verdict.CONDITIONAL: "every computable step is proved; no machine checked the other arguments",
-    Verdict.SUPPORTED: "quadrature or simulation agrees, which is evidence and no proof",
-    Verdict.VIOLATED: "quadrature or simulation disagrees",
+    Verdict.SUPPORTED: "a numerical check agrees, which is evidence and no proof",
+    Verdict.VIOLATED: "a numerical check disagrees",
     Verdict.UNDECIDED: "neither shown to hold nor to fail",
 }
 HAJEK: Meanings = (

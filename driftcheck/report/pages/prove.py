@@ -174,7 +174,7 @@ def _setting(finding: Finding) -> Iterator[tuple[str, str]]:
 
 
 def _proof(finding: Finding, scripts: Mapping[str, str]) -> Iterator[Block]:
-    steps = finding.details.get("outline", ())
+    steps = [facts.whole_formulas(step) for step in finding.details.get("outline", ())]
     if steps or finding.id in scripts:
         yield Outline(names.name(finding), steps or [f"By {finding.method}"])
     if finding.id in scripts:
