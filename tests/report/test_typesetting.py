@@ -35,6 +35,7 @@ def signs(latex):
         "Take measurements «+-e_i», so that «a» and «-a» have one law.",
         "«sum(1/t^2, t, 1, n) <= 2 - 1/n»: by z3",
         "The Cauchy-Schwarz inequality and/or lemma-7/rho, in claims.toml with --set K=2",
+        "The column 'loss_k^2' was read as «Y», and «V'» is the process's next value.",
         "<script>alert(1)</script> x^2",
         r"$x_1$ and \input{x}",
     ],
