@@ -28,7 +28,7 @@ def decide(process: object, goal: Goal, condition: Condition, effort: Effort) ->
     left = condition.integrand
     if condition.sense == "mean":
         try:
-            (form, *_) = process.expectations(goal, condition)
+            (form, *_) = process.means(condition.integrand, condition.is_upper)
         except NoClosedForm:
             return None
         if not form.exact:

@@ -5,8 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Literal, Protocol
 
+from sympy.polys.polyerrors import BasePolynomialError
+
 from driftcheck.drift._model.goal import Expr
 
+# How sympy refuses a guess that is undefined somewhere. The search then goes on without it.
+DEAD_ENDS = (ArithmeticError, TypeError, ValueError, NotImplementedError, BasePolynomialError)
 Sense = Literal["mean", "surely", "start"]
 Shape = Literal["distance", "upper", "lower", "exponential"]
 

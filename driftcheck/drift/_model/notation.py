@@ -19,6 +19,22 @@ def written(value: Expr) -> str:
 
 
 class _Printer(StrPrinter):
+    def _as_ordered_terms(self, value: Expr, order: Any = None) -> list[Expr]:
+        """So that it reads "n - m", not "-m + n"."""
+        terms = super()._as_ordered_terms(value, order)
+        return sorted(terms, key=lambda term: bool(term.as_coeff_Mul()[0] < 0))
+
+    def _print_Mul(self, value: Expr) -> str:
+        """So that it reads "m/(1 - p)", not "-m/(p - 1)"."""
+        sign, factors = value.as_coeff_mul()
+        for place, factor in enumerate(factors if sign < 0 else ()):
+            base, power = factor.as_base_exp()
+            has_minus = base.is_Add and any(term.as_coeff_Mul()[0] < 0 for term in base.args)
+            if has_minus and power in (1, -1):
+                turned = [*factors[:place], (-base) ** power, *factors[place + 1 :]]
+                return self._print(sp.Mul(-sign, *turned))
+        return super()._print_Mul(value)
+
     def _print(self, value: Any, **settings: Any) -> str:
         kind = type(value)
         if kind.__name__ in _NAMES:

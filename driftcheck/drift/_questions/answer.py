@@ -12,9 +12,9 @@ import sympy as sp
 from driftcheck.drift._hitting.systems.computed import Computed, Value
 from driftcheck.drift._model import Expr, Theorem
 from driftcheck.drift._questions.attempts import Attempts
-from driftcheck.drift._questions.bounds import bound_finding, premises
+from driftcheck.drift._questions.bounds import bound_finding
 from driftcheck.drift._questions.claims import Claim, Comparison
-from driftcheck.drift._questions.subject import Subject
+from driftcheck.drift._questions.subject import Care, Subject
 from driftcheck.drift._questions.verdicts import decide_claim
 from driftcheck.drift._questions.witnesses import Witnesses
 from driftcheck.drift._theorems.additive import AdditiveLower, AdditiveUpper
@@ -43,6 +43,8 @@ class Answer:
     def __post_init__(self) -> None:
         self._parts = [part for claim in self.claims for part in claim.parts]
         self._has_target = self.subject.goal.target is not sp.false
+        is_chosen = self.theorem is not None or self.subject.goal.potential is not None
+        self._care = Care.FULL if is_chosen else Care.QUICK
         self.rates = cache(self._rates)
         self._witnesses = cache(
             lambda attempts: Witnesses(
@@ -67,7 +69,8 @@ class Answer:
             every.append(Kushner())
         # Foster's bound on the mean is the additive one, so it is not tried a second time.
         named = [each for each in (*every, Foster()) if each.name == self.theorem]
-        return Attempts(self.subject, (named or every) if self._has_target else [], self.horizon)
+        theorems = (named or every) if self._has_target else []
+        return Attempts(self.subject, theorems, self.horizon, self._care)
 
     @cached_property
     def computed(self) -> Computed | None:
@@ -75,9 +78,10 @@ class Answer:
             return None
         upper, lower = (self.attempts.best(name) for name in ("mean-upper", "mean-lower"))
         values = self.subject.values[0]
-        if lower and lower[1].formula == sp.oo and not premises(self.attempts, lower[0])[1]:
-            infinite = Computed(method="additive drift", kind="exact")
-            found = infinite if self.horizon is None else self.subject.compute(values, self.horizon)
+        if lower and lower[1].formula == sp.oo and self.attempts.is_proved(lower[0]):
+            found = Computed(method="additive drift", kind="exact")
+            if self.horizon is not None:
+                found = self.subject.compute(values, self.horizon, mean=False)
             reason = "it is infinite: on average, no step comes closer to the target"
             return replace(
                 found, mean=Value(math.inf, math.inf, math.inf), mean_reason=reason, mean_assumes=()
@@ -109,7 +113,8 @@ class Answer:
             if p.quantity == MOMENT and p.potential == potential
         ]
         subject = self.subject.unstopped(potential)
-        return Attempts(subject, [FosterRate(subject.counts_steps, claims)], self.horizon)
+        theorem = FosterRate(subject.counts_steps, claims)
+        return Attempts(subject, [theorem], self.horizon, self._care)
 
     def _attempts_for(self, part: Comparison) -> Attempts:
         return self.rates(part.potential) if part.quantity == MOMENT else self.attempts
@@ -160,9 +165,10 @@ class Answer:
             offer[0] if offer else next(filter(None, map(attempts.nearest, theorems[::-1])), None)
         )
         found = [
-            attempts.evidence(condition, thorough=True).finding(condition)
+            attempts.evidence(condition, Care.THOROUGH).finding(condition)
             for condition in (attempt.conditions if attempt else ())
         ]
+        found = [_unbounded(each) if each.id.endswith("/bounded") else each for each in found]
         yield from found
         if offer is None:
             failed = [
@@ -182,3 +188,16 @@ class Answer:
                 method="none",
                 reason=reason,
             )
+
+
+def _unbounded(finding: Finding) -> Finding:
+    """Any constant would do here, so the failure of the one that was tried refutes nothing."""
+    if not finding.verdict.failed:
+        return finding
+    return Finding(
+        id=finding.id,
+        statement="V, or the mean square of its steps, is bounded off the target",
+        verdict=Verdict.UNDECIDED,
+        method=finding.method,
+        reason="No bound was found. Without one, a small drift does not make the time long.",
+    )

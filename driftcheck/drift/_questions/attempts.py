@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,24 +11,23 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from sympy.polys.polyerrors import BasePolynomialError
 
 from driftcheck._progress import announce
 from driftcheck.drift._model import Bound, Candidate, Condition, Evidence, Expr, Goal, Theorem
+from driftcheck.drift._model.estimate import DEAD_ENDS
 from driftcheck.drift._model.process import StepError
 from driftcheck.drift._processes.system import samples
 from driftcheck.drift._processes.system.floats import evaluate
-from driftcheck.drift._questions.subject import Subject
-from driftcheck.drift._theorems.hypotheses import MEAN, MOMENT, TIME
+from driftcheck.drift._questions.subject import Care, Subject
+from driftcheck.drift._theorems.hypotheses import MEAN, TIME
 from driftcheck.findings import Verdict
 from driftcheck.formula import symbol
 
-# How sympy refuses a guess that is undefined somewhere. The search then goes on without it.
-_DEAD_ENDS = (ArithmeticError, TypeError, ValueError, NotImplementedError, BasePolynomialError)
 _MOST_CANDIDATES = 120  # of one theorem
 _MOST_FAILURES = 5  # candidates for one bound that may fail in the checker
 _RANKED_AT = 40  # values of the parameters
 _LONG_TIME = 1000.0  # tails are compared here, or at 10 times the mean
+_OPEN_SUM = 0.2  # a closed form is preferred, unless its logarithm is worse by this much
 _HOLDS = (Verdict.PROVED, Verdict.SUPPORTED)
 
 
@@ -42,7 +42,7 @@ class Attempt:
     def conditions(self) -> Sequence[Condition]:
         try:
             return self.theorem.conditions(self.goal, self.candidate)
-        except _DEAD_ENDS:
+        except DEAD_ENDS:
             return ()
 
 
@@ -50,11 +50,16 @@ Offer = tuple[Attempt, Bound]
 
 
 class Attempts:
-    """Each condition is decided at most once."""
+    """Each condition is decided once, unless it stays open and is then asked with more care.
 
-    def __init__(self, subject: Subject, theorems: Sequence[Theorem], horizon: int | None) -> None:
-        self.subject, self.theorems, self._horizon = subject, theorems, horizon
-        self._evidence: dict[tuple[Any, ...], Evidence] = {}
+    `care` is for the best bounds.
+    """
+
+    def __init__(
+        self, subject: Subject, theorems: Sequence[Theorem], horizon: int | None, care: Care
+    ) -> None:
+        self.subject, self.theorems, self._horizon, self._care = subject, theorems, horizon, care
+        self._evidence: dict[tuple[Any, ...], tuple[Evidence, Care]] = {}
         self._plausible: dict[tuple[Any, ...], bool] = {}
         self._best: dict[str, Offer | None] = {}
         values = samples.spread(subject.values, _RANKED_AT)
@@ -78,46 +83,50 @@ class Attempts:
     def best(self, name: str) -> Offer | None:
         """The best bound with this id whose conditions hold."""
         if name not in self._best:
-            offers = self.offers(
-                lambda bound: (
-                    bound.id == name and (bound.quantity != MOMENT or bound.relation == "<=")
-                )
-            )
-            self._best[name] = next(self.holding(offers), None)
+            offers = self.offers(lambda bound: bound.id == name)
+            self._best[name] = next(self.holding(offers, self._care), None)
         return self._best[name]
 
     def holding(
-        self, offers: Iterable[Offer], also: Callable[[Bound], bool] = lambda _: True
+        self, offers: Iterable[Offer], care: Care, also: Callable[[Bound], bool] = lambda _: True
     ) -> Iterator[Offer]:
         """Those whose conditions hold. `also` is asked first; a refusal counts as a failure."""
         failures = 0
         for attempt, bound in offers:
-            if failures < _MOST_FAILURES and self.is_plausible(attempt):
+            if failures < _MOST_FAILURES and self.is_plausible(attempt, care):
                 if also(bound) and all(
-                    self.evidence(each).verdict in _HOLDS for each in attempt.conditions
+                    self.evidence(each, care).verdict in _HOLDS for each in attempt.conditions
                 ):
                     yield attempt, bound
                 else:
                     failures += 1
 
-    def is_plausible(self, attempt: Attempt) -> bool:
+    def is_plausible(self, attempt: Attempt, care: Care = Care.QUICK) -> bool:
         return bool(attempt.conditions) and not any(
-            self._has_failed(each) for each in attempt.conditions
+            self._has_failed(each, care) for each in attempt.conditions
         )
 
-    def evidence(self, condition: Condition, thorough: bool = False) -> Evidence:
-        known = self._evidence.get(key := _key(condition))
-        if known is None or (thorough and known.verdict is Verdict.UNDECIDED):
+    def evidence(self, condition: Condition, care: Care = Care.QUICK) -> Evidence:
+        if (known := self._known(condition, care)) is None:
             try:
-                known = self.subject.judge(condition, thorough)
-            except (TypeError, ZeroDivisionError):  # sympy's refusal to compare what is undefined
+                known = self.subject.judge(condition, care)
+            except StepError:
+                raise
+            except DEAD_ENDS:
                 known = Evidence(
                     verdict=Verdict.UNDECIDED,
                     method="proof",
                     reason="A term is undefined at some state.",
                 )
-            self._evidence[key] = known
+            self._evidence[_key(condition)] = known, care
         return known
+
+    def is_proved(self, attempt: Attempt) -> bool:
+        """Whether its bounds hold with nothing taken on trust."""
+        found = map(self.evidence, attempt.conditions)
+        return not self.subject.assumes and all(
+            each.verdict is Verdict.PROVED and not each.assumes for each in found
+        )
 
     def nearest(self, theorem: Theorem) -> Attempt | None:
         """Of a theorem that gave no bound, the attempt that shows best why not."""
@@ -147,21 +156,26 @@ class Attempts:
                 self._plausible[key] = self.subject.estimate.is_plausible(condition)
             except StepError:
                 raise
-            except _DEAD_ENDS:
+            except DEAD_ENDS:
                 self._plausible[key] = False
         return not self._plausible[key]
 
-    def _has_failed(self, condition: Condition) -> bool:
-        known = self._evidence.get(_key(condition))
+    def _known(self, condition: Condition, care: Care) -> Evidence | None:
+        known, taken = self._evidence.get(_key(condition), (None, care))
+        return None if known and known.verdict is Verdict.UNDECIDED and taken < care else known
+
+    def _has_failed(self, condition: Condition, care: Care = Care.QUICK) -> bool:
+        known = self._known(condition, care)
         return self._seems_false(condition) if known is None else known.verdict not in _HOLDS
 
     def _proposed(self, theorem: Theorem) -> Iterator[Attempt]:
         announce(f"Searching for a potential ({theorem.name})")
         goal, seen = self.subject.goal, set()
         candidates = theorem.propose(goal, self.subject.estimate)
+        deadline = time.process_time() + self.subject.effort.timeout
         for _ in range(_MOST_CANDIDATES):
             try:
-                if (candidate := next(candidates, None)) is None:
+                if time.process_time() > deadline or (candidate := next(candidates, None)) is None:
                     return
                 if (key := (candidate.potential, *candidate.constants.items())) not in seen:
                     seen.add(key)
@@ -169,19 +183,15 @@ class Attempts:
                         yield Attempt(theorem, goal, candidate, theorem.bounds(goal, candidate))
             except StepError:
                 raise
-            except _DEAD_ENDS:
+            except DEAD_ENDS:
                 continue
 
     def _score(self, bound: Bound) -> float:
         """Less is better, and infinity is of no use."""
-        time = (
-            self._horizon
-            if self._horizon is not None
-            else self._long_time
-            if bound.quantity != MEAN
-            else 0
-        )
-        values = np.atleast_1d(evaluate(bound.formula, {**self._points, TIME: time}))
+        step = self._horizon
+        if step is None:
+            step = 0 if bound.quantity == MEAN else self._long_time
+        values = np.atleast_1d(evaluate(bound.formula, {**self._points, TIME: step}))
         if np.isnan(values).all() or (
             bound.quantity == MEAN and not (values > 0).any() and bound.relation == ">="
         ):
@@ -189,7 +199,10 @@ class Attempts:
         sizes = np.log(
             np.clip(np.nan_to_num(values, nan=1.0), 1e-300, 1e300) + (bound.quantity == MEAN)
         )
-        return float(sizes.mean()) * (1 if bound.relation == "<=" else -1)
+        is_open = self._points and bound.formula.has(sp.Sum, sp.Integral)
+        return float(sizes.mean()) * (1 if bound.relation == "<=" else -1) + _OPEN_SUM * bool(
+            is_open
+        )
 
     @cached_property
     def _long_time(self) -> Expr:

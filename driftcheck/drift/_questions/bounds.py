@@ -70,7 +70,7 @@ def bound_finding(
         else f" for every integer {'k' if bound.quantity == MOMENT else fresh(goal, 't')} >= 0"
     )
     number = float(evaluate(bound.formula, {} if horizon is None else {TIME: horizon}))
-    is_number, truth = not math.isnan(number), computed and _computed(bound, computed)
+    is_number, truth = not math.isnan(number), computed and computed_value(bound.quantity, computed)
     details = described(attempts, attempt)
     if is_number and bound.quantity != MEAN and horizon is not None:
         details["horizon"] = horizon
@@ -110,8 +110,8 @@ def method_of(attempt: Attempt) -> str:
     }.get(name, f"{name} drift")
 
 
-def _computed(bound: Bound, computed: Computed) -> Value | None:
-    return {MEAN: computed.mean, SURVIVAL: computed.miss, HIT: computed.hit}.get(bound.quantity)
+def computed_value(quantity: str, computed: Computed) -> Value | None:
+    return {MEAN: computed.mean, SURVIVAL: computed.miss, HIT: computed.hit}.get(quantity)
 
 
 def _contradicts(bound: Bound, number: float, truth: Value) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -30,14 +31,15 @@ from driftcheck.drift._processes.system.system import NEVER, System, Values, des
 from driftcheck.drift._questions.claims import Comparison
 from driftcheck.drift._questions.sampled import SampledSubject
 from driftcheck.drift._questions.search.symbolic import SymbolicEstimate
-from driftcheck.drift._questions.subject import Subject, as_point
+from driftcheck.drift._questions.subject import Care, Subject, as_point
 from driftcheck.drift._theorems.hypotheses import HIT, MEAN, fall
 from driftcheck.errors import InputError
 from driftcheck.findings import Verdict
 
 # What one of many values of the parameters may cost.
 _SHARE_OF_OUTCOMES, _SHARE_OF_STEPS = 3e6, 6e5
-_FEWEST_EXACT_STATES = 2000
+_EXACT_STATES = (500, 4000, 40_000)  # tried in turn, on a chain that may be infinite
+_QUICK_SHARE = 0.15  # of the time limit
 
 
 class FormulaSubject(Subject):
@@ -65,7 +67,7 @@ class FormulaSubject(Subject):
     def assumes(self) -> tuple[str, ...]:
         return self.process.unproved
 
-    def judge(self, condition: Condition, thorough: bool) -> Evidence:
+    def judge(self, condition: Condition, care: Care) -> Evidence:
         if self._sampled and (
             self.effort.method == "simulation"
             or (
@@ -73,19 +75,31 @@ class FormulaSubject(Subject):
                 and not self.estimate.means(condition.integrand, condition.is_upper)
             )
         ):
-            return self._sampled.judge(condition, thorough)
+            return self._sampled.judge(condition, care)
+        seconds = self.effort.timeout * (_QUICK_SHARE if care is Care.QUICK else 1)
         found = proof.decide(
-            self.process, self.goal, condition, replace(self.effort, method="auto")
+            self.process,
+            self.goal,
+            condition,
+            replace(self.effort, method="auto", timeout=seconds),
+            locate=None if care is Care.THOROUGH else lambda *_: None,
         )
         assert found is not None
-        if thorough and found.verdict is Verdict.UNDECIDED:
+        if care is Care.THOROUGH and found.verdict is Verdict.UNDECIDED:
             return visits.decide(self.process, self.goal, condition, self.effort) or found
         return found
 
     def compute(
-        self, values: Values, horizon: int | None, share: int = 0, remaining: Expr | None = None
+        self,
+        values: Values,
+        horizon: int | None,
+        share: int = 0,
+        remaining: Expr | None = None,
+        mean: bool = True,
     ) -> Computed:
-        plan = Plan(effort=self.effort, finite=self._is_finite, remaining=_at(remaining, values))
+        plan = Plan(
+            effort=self.effort, finite=self._is_finite, remaining=_at(remaining, values), mean=mean
+        )
         if share:
             effort = replace(self.effort, level=self.effort.level / share)
             plan = replace(
@@ -130,35 +144,25 @@ class FormulaSubject(Subject):
         horizon: int,
         states: int | None,
         remaining: Expr | None,
-    ) -> Enclosure | None:
-        most = min(
-            MAX_EXACT_STATES if self._is_finite else max(states or 0, _FEWEST_EXACT_STATES),
-            MAX_EXACT_STATES,
-        )
+    ) -> Iterator[Enclosure]:
+        enough = max(2 * (states or 0), _EXACT_STATES[1])
+        sizes = [MAX_EXACT_STATES] if self._is_finite else {min(n, enough) for n in _EXACT_STATES}
         # Leaving unlikely outcomes out is quicker, and keeps every end but the mean's upper one.
-        cutoff = 0 if not self.unvalued else CUTOFF
-        try:
-            found = self._enclosed(values, part, horizon, most, remaining, cutoff)
-            if cutoff and part.quantity == MEAN and not part.is_upper and found.high == sp.oo:
-                return self._enclosed(values, part, horizon, most, remaining, 0)
-            return found
-        except Inexact:
-            return None
-
-    def _enclosed(
-        self,
-        values: Values,
-        part: Comparison,
-        horizon: int,
-        most: int,
-        remaining: Expr | None,
-        cutoff: float,
-    ) -> Enclosure:
-        if (key := (cutoff, *(values[name] for name in self.unvalued))) not in self._solvers:
-            self._solvers[key] = ExactSolver(self.system.at(values), cutoff)
-        if part.quantity == MEAN:
-            return self._solvers[key].mean(most, _at(remaining, values))
-        return self._solvers[key].probability(most, horizon)[part.quantity != HIT]
+        for cutoff in (CUTOFF, 0) if self.unvalued else (0,):
+            key = (cutoff, *(values[name] for name in self.unvalued))
+            with suppress(Inexact):
+                if key not in self._solvers:
+                    self._solvers[key] = ExactSolver(self.system.at(values), cutoff)
+                solver = self._solvers[key]
+                for most in sorted(sizes):
+                    if part.quantity == MEAN:
+                        yield solver.mean(most, _at(remaining, values))
+                    else:
+                        yield solver.probability(most, horizon)[part.quantity != HIT]
+                    if solver.is_closed:
+                        break
+            if part.quantity != MEAN or part.is_upper:
+                return
 
     @cached_property
     def _is_finite(self) -> bool:

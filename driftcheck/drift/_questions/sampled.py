@@ -32,7 +32,7 @@ from driftcheck.drift._processes.system.floats import Points, evaluate
 from driftcheck.drift._processes.system.system import Values
 from driftcheck.drift._questions.search.constants import rounded_down
 from driftcheck.drift._questions.search.distances import distances
-from driftcheck.drift._questions.subject import Subject
+from driftcheck.drift._questions.subject import Care, Subject
 from driftcheck.drift._theorems.hypotheses import fall, unless_hit
 from driftcheck.findings import Verdict
 from driftcheck.formula import symbol
@@ -53,7 +53,7 @@ class SampledSubject(Subject):
         self._source, self.goal, self.effort, self.values = source, goal, effort, values
         self.estimate = SampledEstimate(self)
 
-    def judge(self, condition: Condition, thorough: bool, seed: int | None = None) -> Evidence:
+    def judge(self, condition: Condition, care: Care, seed: int | None = None) -> Evidence:
         (y,), effort = (
             self.goal.variables,
             self.effort if seed is None else replace(self.effort, seed=seed),
@@ -70,7 +70,12 @@ class SampledSubject(Subject):
         )
 
     def compute(
-        self, values: Values, horizon: int | None, share: int = 0, remaining: Expr | None = None
+        self,
+        values: Values,
+        horizon: int | None,
+        share: int = 0,
+        remaining: Expr | None = None,
+        mean: bool = True,
     ) -> Computed:
         source, level = self._source, self.effort.level / max(share, 1)
         if isinstance(source, Runs):
@@ -225,7 +230,7 @@ class SampledEstimate:
             bound=sp.S.Zero,
             sense=sense,
         )  # type: ignore[arg-type]
-        found = self._subject.judge(pilot, False, seed=self._subject.effort.seed ^ 1)
+        found = self._subject.judge(pilot, Care.FULL, seed=self._subject.effort.seed ^ 1)
         if not abs(slack := found.details.get("slack", math.nan)) < 1e99:
             return []
         is_sampled = found.interval is not None

@@ -4,20 +4,27 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from enum import IntEnum
 from typing import Any
 
 import sympy as sp
 
 from driftcheck.drift._hitting.systems.computed import Computed
-from driftcheck.drift._hitting.systems.enclosure import (
-    Enclosure,
-)
+from driftcheck.drift._hitting.systems.enclosure import Enclosure
 from driftcheck.drift._model import Condition, Effort, Evidence, Expr, Goal
 from driftcheck.drift._model.process import Floats
 from driftcheck.drift._processes.system.floats import Points
 from driftcheck.drift._processes.system.system import Values
 from driftcheck.drift._questions.claims import Comparison
 from driftcheck.formula import symbol
+
+
+class Care(IntEnum):
+    """How much a condition is worth."""
+
+    QUICK = 0  # for a bound that no one asked for
+    FULL = 1
+    THOROUGH = 2  # it becomes a finding, so a failure is also sought at a state that occurs
 
 
 class Subject(ABC):
@@ -46,14 +53,18 @@ class Subject(ABC):
         return ()
 
     @abstractmethod
-    def judge(self, condition: Condition, thorough: bool) -> Evidence:
-        """If `thorough`, a failure is also sought at a state that occurs."""
+    def judge(self, condition: Condition, care: Care) -> Evidence: ...
 
     @abstractmethod
     def compute(
-        self, values: Values, horizon: int | None, share: int = 0, remaining: Expr | None = None
+        self,
+        values: Values,
+        horizon: int | None,
+        share: int = 0,
+        remaining: Expr | None = None,
+        mean: bool = True,
     ) -> Computed:
-        """E T and P(T <= horizon). `share` is the number of such calls that share the effort."""
+        """P(T <= horizon), and E T if `mean`. `share` such calls share the effort."""
 
     @abstractmethod
     def unstopped(self, potential: Expr | None) -> Subject:
@@ -74,9 +85,9 @@ class Subject(ABC):
         horizon: int,
         states: int | None,
         remaining: Expr | None,
-    ) -> Enclosure | None:
-        """The quantity in `part`, in exact or ball arithmetic. `states` is about how many count."""
-        return None
+    ) -> Iterator[Enclosure]:
+        """The quantity in `part`, ever more tightly. `states` is about how many count."""
+        return iter(())
 
 
 def as_point(values: Values) -> dict[Expr, Expr]:

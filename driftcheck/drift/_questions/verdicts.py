@@ -15,6 +15,7 @@ from driftcheck.drift._processes.system.floats import fails
 from driftcheck.drift._questions.attempts import Attempts
 from driftcheck.drift._questions.bounds import described, in_words, method_of, premises
 from driftcheck.drift._questions.claims import Claim, Comparison
+from driftcheck.drift._questions.subject import Care
 from driftcheck.drift._questions.witnesses import Witnesses
 from driftcheck.drift._theorems.hypotheses import HIT, MEAN, MOMENT, SURVIVAL, TIME, fresh
 from driftcheck.findings import Finding, Verdict, conclude
@@ -108,7 +109,7 @@ def _by_a_theorem(
     offers = attempts.offers(may_give)
     # The bound that the claim itself is needs no comparison with it.
     offers.sort(key=lambda offer: not _is_the_claim(part, offer[1]))
-    for attempt, bound in attempts.holding(offers, gives):
+    for attempt, bound in attempts.holding(offers, Care.FULL, gives):
         (evidence, assumes), (left, formula) = (
             premises(attempts, attempt),
             in_words(goal, (attempt, bound)),

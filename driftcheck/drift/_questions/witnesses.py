@@ -17,23 +17,31 @@ from driftcheck._progress import announce
 from driftcheck.drift._hitting.systems.computed import Computed, Value
 from driftcheck.drift._hitting.systems.enclosure import Enclosure
 from driftcheck.drift._model import Expr
+from driftcheck.drift._model.notation import written
 from driftcheck.drift._processes.implication import decide
 from driftcheck.drift._processes.system import samples
 from driftcheck.drift._processes.system.facts import Facts
-from driftcheck.drift._processes.system.floats import evaluate
+from driftcheck.drift._processes.system.floats import evaluate, fails
 from driftcheck.drift._processes.system.system import Values, describe
 from driftcheck.drift._questions.attempts import Attempts, Offer
-from driftcheck.drift._questions.bounds import method_of, premises
+from driftcheck.drift._questions.bounds import computed_value, method_of
 from driftcheck.drift._questions.claims import Comparison
 from driftcheck.drift._questions.subject import as_point
 from driftcheck.drift._theorems.hypotheses import HIT, MEAN, MOMENT, TIME
 from driftcheck.errors import InputError
 from driftcheck.findings import Finding, Verdict, conclude
+from driftcheck.formula import symbol
 
 _MOST_VALUES = 48
 _MOST_WORK = 1.2e7  # outcomes listed and steps simulated, for one comparison
 _ROUNDING = 1e-9
 _RUNS, _STEPS = 4000, 200  # for a claim on E[V]
+_MOMENT_STEPS = (0, 1, 2, 3, 5, 10, 20, 50, 100, 300, 1000)  # where it is set beside a bound
+_MOST_CONFIRMED = 3  # tries to refute a claim by a bound
+_OTHER_SIDE = {
+    (MEAN, True): "mean-lower", (MEAN, False): "mean-upper",
+    (MOMENT, True): "rate-lower", (MOMENT, False): "rate-bound",
+}  # fmt: skip
 _SHOWN = 4  # values named in a reason
 _OPPOSITE = {"<=": ">", "<": ">=", ">=": "<", ">": "<="}
 
@@ -80,7 +88,9 @@ class Witnesses:
 
     def settle(self, blank: Finding, part: Comparison, needs: Expr) -> Finding:
         """Proved by an exact solve, refuted, violated, supported or undecided."""
-        values = samples.spread(self._subject.values, _MOST_VALUES)
+        distinct = {tuple(self._shown(part, v).values()): v for v in self._subject.values[::-1]}
+        values = sorted(distinct.values(), key=lambda each: samples.size(self._shown(part, each)))
+        values = samples.spread(values, _MOST_VALUES)
         trials, violated = [], None
         for trial in self._trials(part, values):
             trials.append(trial)
@@ -88,7 +98,7 @@ class Witnesses:
             if _disagrees(part, trial) or (
                 is_close and (not self._subject.unvalued or len(part.relation) == 1)
             ):
-                if refuted := self._refute(blank, part, trial.values, trial):
+                if refuted := self._refute(blank, part, trial):
                     return refuted
                 if _disagrees(part, trial):
                     violated = trial
@@ -96,7 +106,8 @@ class Witnesses:
         if refuted := self._against_the_bounds(blank, part):
             return refuted
         if violated is not None:
-            return _violated(blank, violated)
+            step = violated.time if part.quantity == MOMENT else None
+            return _violated(blank, violated, self._shown(part, violated.values, step))
         if (
             trials
             and not self._subject.unvalued
@@ -104,6 +115,13 @@ class Witnesses:
         ):
             return proved
         return self._unsettled(blank, part, trials, needs)
+
+    def _shown(self, part: Comparison, values: Values, step: int | None = None) -> Values:
+        """Without the parameters that only another claim has."""
+        sides = (each for each in (part.bound, part.time, part.potential) if each is not None)
+        used = {*self._subject.unvalued, *(each.name for each in sp.Tuple(*sides).free_symbols)}
+        shown = {name: value for name, value in values.items() if name in used}
+        return shown if step is None else {**shown, "k": Fraction(step)}
 
     def _trials(self, part: Comparison, values: Sequence[Values]) -> Iterator[Trial]:
         work, subject = 0.0, self._subject
@@ -127,17 +145,12 @@ class Witnesses:
                 continue
             if (key := (time, *(each[name] for name in subject.unvalued))) not in self._computed:
                 share = len(values) if len(values) > 1 else 0
-                self._computed[key] = subject.compute(each, time, share, self._remaining)
+                self._computed[key] = subject.compute(
+                    each, time, share, self._remaining, mean=time is None
+                )
                 work += self._computed[key].work
             computed = self._computed[key]
-            true = (
-                computed.mean
-                if part.quantity == MEAN
-                else computed.hit
-                if part.quantity == HIT
-                else computed.miss
-            )
-            if true is not None:
+            if (true := computed_value(part.quantity, computed)) is not None:
                 yield Trial(each, time, true, claimed, computed)
 
     def _moments(self, part: Comparison, values: Values, share: int) -> Iterator[Trial]:
@@ -178,36 +191,31 @@ class Witnesses:
         return offer and offer[1].from_state
 
     def _proved(self, name: str) -> Offer | None:
-        if (offer := self._attempts.best(name)) is not None:
-            evidence, assumes = premises(self._attempts, offer[0])
-            if not assumes and all(each.verdict is Verdict.PROVED for each in evidence):
-                return offer
+        offer = self._attempts.best(name)
+        return offer if offer and self._attempts.is_proved(offer[0]) else None
+
+    def _enclosures(self, part: Comparison, trial: Trial) -> Iterator[Enclosure]:
+        if trial.time is not None and trial.time < 0:
+            yield Enclosure(*[sp.S(int(part.quantity != HIT))] * 2)
+        elif part.quantity != MOMENT:
+            yield from self._subject.enclose(
+                trial.values, part, trial.time or 0, trial.computed.states, self._remaining
+            )
+
+    def _refute(self, blank: Finding, part: Comparison, trial: Trial) -> Finding | None:
+        for found in self._enclosures(part, trial):
+            if finding := self._refuted(blank, part, trial.values, found, _how(found)):
+                return replace(finding, estimate=finding.estimate or _known(trial.true.estimate))
         return None
 
-    def _enclose(self, part: Comparison, trial: Trial) -> Enclosure | None:
-        if part.quantity == MOMENT or (
-            part.time is not None and trial.time != _whole(part.time, as_point(trial.values))
-        ):
-            return None
-        if trial.time is not None and trial.time < 0:
-            return Enclosure(*[sp.S(int(part.quantity != HIT))] * 2)
-        return self._subject.enclose(
-            trial.values, part, trial.time or 0, trial.computed.states, self._remaining
-        )
-
-    def _refute(
-        self, blank: Finding, part: Comparison, values: Values, trial: Trial
-    ) -> Finding | None:
-        if (found := self._enclose(part, trial)) is None:
-            return None
-        method = "exact solve" if found.low == found.high else "solve in ball arithmetic"
-        finding = self._refuted(blank, part, values, found, method)
-        return finding and replace(
-            finding, estimate=finding.estimate or _known(trial.true.estimate)
-        )
-
     def _refuted(
-        self, blank: Finding, part: Comparison, values: Values, found: Enclosure, method: str
+        self,
+        blank: Finding,
+        part: Comparison,
+        values: Values,
+        found: Enclosure,
+        method: str,
+        step: int | None = None,
     ) -> Finding | None:
         """If the end of the enclosure that is kindest to the claim still breaks it."""
         point, kindest = as_point(values), found.low if part.is_upper else found.high
@@ -223,20 +231,15 @@ class Witnesses:
             return None
         low, high, claimed = float(found.low), float(found.high), float(evaluate(bound, {}))
         is_tight = high <= low * (1 + 1e-9)
-        size = (
-            f"{low:.10g}"
-            if is_tight
-            else f"at least {low:.10g}"
-            if part.is_upper
-            else f"at most {high:.10g}"
-        )
+        loosely = f"at least {low:.10g}" if part.is_upper else f"at most {high:.10g}"
+        size, shown = f"{low:.10g}" if is_tight else loosely, self._shown(part, values, step)
         return replace(
             blank,
             verdict=Verdict.REFUTED,
             method=method,
-            reason=f"{_place(values)}{_side(part, point)} is "
+            reason=f"{_place(shown)}{_side(part, point)} is "
             f"{'infinite' if low == math.inf else size}, and the claim has {claimed:.10g}.",
-            counterexample={name: str(value) for name, value in values.items()},
+            counterexample={name: str(value) for name, value in shown.items()},
             bound=claimed,
             estimate=low if is_tight else None,
             interval=(
@@ -248,32 +251,36 @@ class Witnesses:
 
     def _against_the_bounds(self, blank: Finding, part: Comparison) -> Finding | None:
         """A proved bound on the other side can refute the claim at values of any size."""
-        if (
-            part.quantity != MEAN
-            or (offer := self._proved("mean-lower" if part.is_upper else "mean-upper")) is None
-        ):
+        name = _OTHER_SIDE.get((part.quantity, part.is_upper))
+        if name is None or (offer := self._proved(name)) is None:
             return None
         (attempt, bound), points = offer, list(self._subject.values)
-        if bound.formula != sp.oo and self._subject.goal.parameters:
-            witness = self.prove(sp.true, part.compare(bound.formula)).counterexample or {}
-            with suppress(ValueError):
-                points += [{n: Fraction(witness.get(n, v)) for n, v in points[0].items()}] * bool(
-                    witness
-                )
-        for values in points:
-            sides = [
-                float(evaluate(side, as_point(values))) for side in (bound.formula, part.bound)
-            ]
-            gap = (sides[0] - sides[1]) * (1 if part.is_upper else -1)
-            is_tie = gap >= -_ROUNDING * abs(sides[1]) and (
-                len(part.relation) == 1 or values is points[-1]
-            )
-            if (gap > _ROUNDING * abs(sides[1]) or is_tie) and self._is_allowed(values):
-                end = bound.formula.xreplace(as_point(values))
-                found = Enclosure(end, sp.oo) if part.is_upper else Enclosure(sp.S.Zero, end)
-                finding = self._refuted(blank, part, values, found, method_of(attempt))
-                return finding and replace(finding, theorem=attempt.theorem.name)
+        for values, step, end in self._beyond(part, bound.formula, points):
+            found = Enclosure(end, sp.oo) if part.is_upper else Enclosure(sp.S.Zero, end)
+            there = replace(part, bound=part.bound.xreplace({TIME: sp.S(step or 0)}))
+            finding = self._refuted(blank, there, values, found, method_of(attempt), step)
+            if finding is not None:
+                return replace(finding, theorem=attempt.theorem.name)
         return None
+
+    def _beyond(
+        self, part: Comparison, formula: Expr, points: list[Values]
+    ) -> Iterator[tuple[Values, int | None, Expr]]:
+        """Values, and a step, at which a bound seems to pass the claim, with the bound there."""
+        steps: Sequence[int | None] = _MOMENT_STEPS if part.quantity == MOMENT else [None]
+        at = {TIME: np.array([step or 0 for step in steps], dtype=float)}
+        at |= {symbol(n): np.array([[float(each[n])] for each in points]) for n in points[0]}
+        suspect = fails(part.compare(formula), at) | (formula == sp.oo)
+        rows, columns = np.nonzero(suspect & np.ones((len(points), len(steps)), dtype=bool))
+        places = [(points[row], steps[column]) for row, column in zip(rows, columns, strict=True)]
+        if not places and part.quantity == MEAN and self._subject.goal.parameters:
+            witness = self.prove(sp.true, part.compare(formula)).counterexample
+            with suppress(ValueError):  # the prover's point may be irrational
+                found = {n: Fraction((witness or {}).get(n, v)) for n, v in points[0].items()}
+                places = [(found, None)] * bool(witness)
+        for values, step in places[:_MOST_CONFIRMED]:
+            if self._is_allowed(values):
+                yield values, step, formula.xreplace({**as_point(values), TIME: sp.S(step or 0)})
 
     def _is_allowed(self, values: Values) -> bool:
         point, goal = as_point(values), self._subject.goal
@@ -283,27 +290,21 @@ class Witnesses:
     def _prove_exactly(
         self, blank: Finding, part: Comparison, needs: Expr, trial: Trial
     ) -> Finding | None:
-        if (part.time is not None and part.time.free_symbols) or (
-            found := self._enclose(part, trial)
-        ) is None:
+        if part.time is not None and part.time.free_symbols:
             return None
-        worst = found.high if part.is_upper else found.low
-        if worst == sp.oo and part.is_upper:
-            return None
-        decided = self.prove(needs, sp.true if worst == sp.oo else part.compare(worst))
-        if decided.verdict is not Verdict.PROVED:
-            return None
-        low, high = float(found.low), float(found.high)
-        size = (
-            _text(found.low) if found.low == found.high else f"between {low:.12g} and {high:.12g}"
-        )
-        draft = replace(
-            blank,
-            method="exact solve" if found.low == found.high else "solve in ball arithmetic",
-            reason=f"{_side(part, {})} is {'infinite' if low == math.inf else size}.",
-            details={"enclosure": [_text(found.low), _text(found.high)]},
-        )
-        return conclude(draft, [decided])
+        for found in self._enclosures(part, trial):
+            if (worst := found.high if part.is_upper else found.low) == sp.oo and part.is_upper:
+                continue
+            decided = self.prove(needs, sp.true if worst == sp.oo else part.compare(worst))
+            if decided.verdict is Verdict.PROVED:
+                draft = replace(
+                    blank,
+                    method=_how(found),
+                    reason=f"{_side(part, {})} is {_in_words(found)}.",
+                    details={"enclosure": [_text(found.low), _text(found.high)]},
+                )
+                return conclude(draft, [decided])
+        return None
 
     def _unsettled(
         self, blank: Finding, part: Comparison, trials: Sequence[Trial], needs: Expr
@@ -315,14 +316,11 @@ class Witnesses:
         agreeing = [trial for trial in trials if _agrees(part, trial)]
         advice = "No theorem gave it; a --potential may."
         if not agreeing:
-            why = (
-                (trials[0].computed.mean_reason if part.quantity == MEAN and trials else None)
-                or "it is too close to the claim to tell"
-                if trials
-                else "it could not be computed"
-            )
+            why = "it is too close to the claim to tell" if trials else "it could not be computed"
+            if trials and part.quantity == MEAN:
+                why = trials[0].computed.mean_reason or why
             return replace(blank, reason=f"{advice} As for the true value, {why}.", method="search")
-        places = [describe(trial.values) for trial in agreeing]
+        places = [describe(self._shown(part, trial.values)) for trial in agreeing]
         listed = "; ".join(
             places if len(places) <= _SHOWN else [*places[: _SHOWN - 1], "...", places[-1]]
         )
@@ -400,14 +398,13 @@ def _agrees(part: Comparison, trial: Trial, strictly: bool = False) -> bool:
     )
 
 
-def _violated(blank: Finding, trial: Trial) -> Finding:
+def _violated(blank: Finding, trial: Trial, values: Values) -> Finding:
     true, computed = trial.true, trial.computed
     size = (
         f"at least {true.low:.6g}"
         if true.high == math.inf
         else f"between {true.low:.6g} and {true.high:.6g}"
     )
-    values = {**trial.values, **({"k": trial.time} if computed.kind == "asymptotic" else {})}
     reason = f"{_place(values)}the true value is {size}, and the claim has {trial.claimed:.6g}."
     return _with_numbers(
         replace(
@@ -435,14 +432,27 @@ def _known(value: float) -> float | None:
     return None if math.isnan(value) else value
 
 
-def _place(values: dict[str, object] | Values) -> str:
+def _place(values: Values) -> str:
     return f"At {describe(values)}, " if values else ""
 
 
 def _side(part: Comparison, point: dict[Expr, Expr]) -> str:
-    if part.quantity == MEAN:
-        return MEAN
+    if part.quantity in (MEAN, MOMENT):
+        return MEAN if part.potential is None else f"E[{written(part.potential)}]"
     return f"P[T {'<=' if part.quantity == HIT else '>'} {_whole(part.time, point)}]"
+
+
+def _how(found: Enclosure) -> str:
+    return "exact solve" if found.low == found.high else "solve in ball arithmetic"
+
+
+def _in_words(found: Enclosure) -> str:
+    low, high = (f"{float(end):.12g}" for end in found)
+    if found.low == sp.oo or found.high == sp.oo:
+        return "infinite" if found.low == sp.oo else f"at least {low}"
+    if low == high:
+        return str(found.low) if found.low == found.high and len(str(found.low)) < 50 else low
+    return f"between {low} and {high}"
 
 
 def _text(end: Expr) -> str:

@@ -23,7 +23,16 @@ import sympy as sp
 from driftcheck._classical import THEOREMS
 from driftcheck.drift._model import Bound, Candidate, Condition, Expr, Goal
 from driftcheck.drift._model.estimate import Estimate
-from driftcheck.drift._theorems.hypotheses import MEAN, SURVIVAL, TIME, Hypotheses, fall, unless_hit
+from driftcheck.drift._model.notation import written
+from driftcheck.drift._theorems.hypotheses import (
+    MEAN,
+    SURVIVAL,
+    TIME,
+    Hypotheses,
+    fall,
+    fraction,
+    unless_hit,
+)
 
 
 class AdditiveUpper:
@@ -55,6 +64,7 @@ class AdditiveUpper:
                     needed = [start / bound for bound in estimate.claimed(upper=True)]
                     for delta in (*found, *needed, sp.S.Zero):
                         yield Candidate(potential, {"delta": delta, "start": start})
+            yield from _raised_to_a_claim(goal, estimate, shape)
 
 
 def mean_and_markov(mean: Expr, from_state: Expr | None) -> list[Bound]:
@@ -79,8 +89,18 @@ def _raised_to_zero(goal: Goal, estimate: Estimate, shape: Expr) -> Iterator[Exp
                     yield unless_hit(goal, shape + square / drift)
 
 
+def _raised_to_a_claim(goal: Goal, estimate: Estimate, shape: Expr) -> Iterator[Candidate]:
+    """A claimed bound says how much was allowed for the overshoot."""
+    for bound in estimate.claimed(upper=True):
+        for start in estimate.at_start(shape, upper=True)[:1]:
+            for delta in estimate.least(fall(goal, shape), "mean")[:1]:
+                if (room := sp.expand(bound * delta - start)).is_polynomial() and delta != 0:
+                    yield Candidate(shape + room, {"delta": delta, "start": start + room})
+
+
 class AdditiveLower:
-    """The constant `ceiling` bounds V; without it, `square` bounds the mean squared step."""
+    """One constant keeps V from escaping: `radius` bounds states that are integers, and so leaves
+    finitely many; `ceiling` bounds V; `square` bounds its mean squared step."""
 
     name = "additive"
     citation = THEOREMS[name]
@@ -88,17 +108,21 @@ class AdditiveLower:
     def conditions(self, goal: Goal, candidate: Candidate) -> list[Condition]:
         potential, constants = candidate.potential, candidate.constants
         that, delta = Hypotheses("additive-lower", goal, potential), constants["delta"]
-        if "ceiling" in constants:
-            bounded = that.before_hit("bounded", "V", potential, "<=", constants["ceiling"])
+        if "radius" in constants:
+            size, fractions = _size(goal), sp.Add(*map(fraction, goal.variables))
+            bounded = [
+                that.before_hit("bounded", written(size), size, "<=", constants["radius"]),
+                that.before_hit("integer", written(fractions), fractions, "<=", 0),
+            ]
+        elif "ceiling" in constants:
+            bounded = [that.before_hit("bounded", "V", potential, "<=", constants["ceiling"])]
         else:
-            step = fall(goal, potential) ** 2
-            bounded = that.before_hit(
-                "bounded", "E[(V - V')^2]", step, "<=", constants["square"], "mean"
-            )
+            step, most = fall(goal, potential) ** 2, constants["square"]
+            bounded = [that.before_hit("bounded", "E[(V - V')^2]", step, "<=", most, "mean")]
         return [
             that.drift("<=", delta),
             that.on_target("<=", 0),
-            bounded,
+            *bounded,
             that.start(">=", constants["start"]),
             that.constant("delta", constants["start"] if delta == 0 else delta, ">", 0),
         ]
@@ -114,13 +138,24 @@ class AdditiveLower:
             landed = goal.after(sp.Piecewise((shape, goal.target), (sp.nan, True)))
             potential = shape - next(iter(estimate.most(landed, "surely")), 0)
             change = fall(goal, potential)
-            # Any bound will do, so a loose one is taken: it is the easier to prove.
-            limits = [{"square": 2 * c + 1} for c in estimate.most(change**2, "mean")[:1]]
-            limits = limits or [
-                {"ceiling": 2 * abs(c) + 1} for c in estimate.most(potential, "surely")[:1]
-            ]
+            limits = _limits(goal, estimate, potential)
             for start in estimate.at_start(potential, upper=False)[:1]:
                 needed = [start / bound for bound in estimate.claimed(upper=False) if bound != 0]
                 for delta in (*estimate.most(change, "mean"), *needed, sp.S.Zero):
-                    for limit in limits or [{"square": sp.S.One}]:
+                    for limit in limits:
                         yield Candidate(potential, {"delta": delta, "start": start, **limit})
+
+
+def _size(goal: Goal) -> Expr:
+    return sp.Add(*map(abs, goal.variables))
+
+
+def _limits(goal: Goal, estimate: Estimate, potential: Expr) -> list[dict[str, Expr]]:
+    """Any bound will do, so a loose one is taken: it is the easier to prove."""
+    found = []
+    if all(map(estimate.is_integer, goal.variables)):
+        ends = [estimate.most(side * v, "surely")[:1] for v in goal.variables for side in (1, -1)]
+        found += [{"radius": sp.Add(*(abs(end) for (end,) in ends))}] if all(ends) else []
+    found += [{"ceiling": 2 * abs(c) + 1} for c in estimate.most(potential, "surely")[:1]]
+    squares = () if found else estimate.most(fall(goal, potential) ** 2, "mean")[:1] or [sp.S.Zero]
+    return found + [{"square": 2 * c + 1} for c in squares]

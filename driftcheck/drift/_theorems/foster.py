@@ -66,7 +66,7 @@ class FosterRate:
             return [
                 *found,
                 that.constant("g-below-1", g, "<", 1),
-                that.start("<=", constants["start"]),
+                that.start(relation, constants["start"]),
             ]
         first, now, after = (constants["claim"].xreplace({TIME: at}) for at in (0, j, j + 1))
         return [
@@ -80,15 +80,17 @@ class FosterRate:
         g, b = constants["g"], constants["b"]
         if (formula := constants.get("claim")) is None:
             formula = g**TIME * constants["start"] + sp.factor(b / (1 - g)) * (1 - g**TIME)
-        relation: Any = ">=" if "lower" in constants else "<="
-        return [Bound(id="rate-bound", quantity=MOMENT, relation=relation, formula=formula)]
+        if "lower" in constants:
+            return [Bound(id="rate-lower", quantity=MOMENT, relation=">=", formula=formula)]
+        return [Bound(id="rate-bound", quantity=MOMENT, relation="<=", formula=formula)]
 
     def propose(self, goal: Goal, estimate: Estimate) -> Iterator[Candidate]:
         for potential in estimate.potentials("distance"):
             for g, b in estimate.contractions(potential):
                 if not sp.Tuple(g, b).has(*goal.variables):
-                    for start in estimate.at_start(potential, upper=True)[:1]:
-                        yield Candidate(potential, {"g": g, "b": b, "start": start})
+                    for side in ({}, {"lower": sp.true}):
+                        for start in estimate.at_start(potential, upper=not side)[:1]:
+                            yield Candidate(potential, {"g": g, "b": b, "start": start, **side})
                 if sp.Tuple(g, b).free_symbols.isdisjoint(
                     set(goal.variables) - ({_K} if self._indexed else set())
                 ):

@@ -21,6 +21,11 @@ def fall(goal: Goal, potential: Expr) -> Expr:
     return potential - goal.after(potential)
 
 
+def fraction(value: Expr) -> Expr:
+    """At most 0 only where `value` is an integer."""
+    return value - sp.floor(value)
+
+
 def unless_hit(goal: Goal, value: Expr) -> Expr:
     """`value` off the target, and 0 in it."""
     return sp.Piecewise((0, goal.target), (value, True))

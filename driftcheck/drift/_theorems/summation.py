@@ -5,6 +5,8 @@ Each term must be defined throughout the range. What fits no rule stays a sum or
 
 from __future__ import annotations
 
+import itertools
+
 import sympy as sp
 
 from driftcheck.drift._model import Expr
@@ -22,8 +24,13 @@ def sum_of(term: Expr, u: Expr, last: Expr) -> Expr:
     if any(each is None for each in sums):
         return sp.Sum(term, (u, 1, last))
     total = sp.Add(*sums)
+    for high, low in itertools.permutations(total.atoms(sp.harmonic), 2):
+        if (gap := high.args[0] - low.args[0]).is_Integer and 0 < gap <= _LONGEST_HARMONIC:
+            total = total.xreplace({high: low + sum(1 / (low.args[0] + i + 1) for i in range(gap))})
     harmonics = sorted(total.atoms(sp.harmonic), key=str)
-    return sp.collect(total, harmonics, sp.factor) if total.free_symbols and harmonics else total
+    if not (total.free_symbols and harmonics):
+        return total
+    return sp.collect(sp.expand_mul(total), harmonics, sp.factor)
 
 
 def _simple_sum(term: Expr, u: Expr, last: Expr) -> Expr | None:

@@ -27,7 +27,7 @@ from driftcheck._classical import THEOREMS
 from driftcheck.drift._model import Bound, Candidate, Condition, Expr, Goal
 from driftcheck.drift._model.estimate import Estimate
 from driftcheck.drift._theorems.additive import mean_and_markov
-from driftcheck.drift._theorems.hypotheses import MEAN, Hypotheses, fall, fresh
+from driftcheck.drift._theorems.hypotheses import MEAN, Hypotheses, fall, fraction, fresh
 from driftcheck.drift._theorems.multiplicative import with_gaps
 from driftcheck.drift._theorems.summation import integral_of, sum_of
 
@@ -140,17 +140,11 @@ class Levels:
 def _on_integers(that: Hypotheses, start: Expr) -> list[Condition]:
     potential = that.potential
     return [
-        that.before_hit(
-            "integer", "V' - floor(V')", _fraction(that.goal.after(potential)), "<=", 0
-        ),
-        that.at_every_start("start-integer", _fraction(potential), "<=", 0),
-        that.constant("end-integer", _fraction(start), "<=", 0),
+        that.before_hit("integer", "V' - floor(V')", fraction(that.goal.after(potential)), "<=", 0),
+        that.at_every_start("start-integer", fraction(potential), "<=", 0),
+        that.constant("end-integer", fraction(start), "<=", 0),
         that.constant("end-nonnegative", start, ">=", 0),
     ]
-
-
-def _fraction(value: Expr) -> Expr:
-    return value - sp.floor(value)
 
 
 def _as_functions(goal: Goal, estimate: Estimate, potential: Expr, upper: bool) -> Iterator[Expr]:

@@ -36,17 +36,22 @@ _ITERATIONS = 5000
 
 
 def by_matrix(
-    system: System, horizon: int | None, budget: float, finite: bool, remaining: Remaining | None
+    system: System,
+    horizon: int | None,
+    budget: float,
+    finite: bool,
+    remaining: Remaining | None,
+    mean: bool,
 ) -> Computed:
     """`finite` says that the states are known to be finitely many. Raises `Unsettled`."""
     work = 0.0
     for cutoff in _CUTOFFS:
         stepper = Stepper(system)
         explorer = Explorer(stepper, cutoff, budget)
-        found = _growing(explorer, stepper, horizon, finite, remaining)
-        work += explorer.spent
+        found = _growing(explorer, stepper, horizon, finite, remaining, mean)
+        work += explorer.spent + found.work
         # An outcome that was left out matters if a run has time to meet it.
-        longest = max(found.mean.low if found.mean else math.inf, horizon or 0)
+        longest = max(found.mean.low if found.mean else math.inf if mean else 0, horizon or 0)
         least = min(found.hit.high, found.miss.high) if found.hit and found.miss else 1.0
         if not stepper.dropped or cutoff * 1e4 * longest < _TOLERANCE * least:
             return replace(found, work=work)
@@ -62,6 +67,7 @@ def _growing(
     horizon: int | None,
     finite: bool,
     remaining: Remaining | None,
+    mean: bool,
 ) -> Computed:
     """On ever more states, until there is no other or the answers have settled."""
     before, size = math.nan, -1
@@ -70,7 +76,9 @@ def _growing(
         if len(matrix.hit) == size:
             break
         size, is_whole = len(matrix.hit), not matrix.edge.size
-        found = _mean(matrix, stepper, before, remaining)
+        found = Computed(method="transition matrix", kind="exact", states=size)
+        if mean:
+            found = _with_mean(found, matrix, stepper, before, remaining)
         if horizon is not None:
             found = _with_probability(found, matrix, horizon)
         open_mean = found.mean is not None and math.isnan(found.mean.estimate)
@@ -80,9 +88,10 @@ def _growing(
     return found
 
 
-def _mean(matrix: Matrix, stepper: Stepper, before: float, remaining: Remaining | None) -> Computed:
+def _with_mean(
+    found: Computed, matrix: Matrix, stepper: Stepper, before: float, remaining: Remaining | None
+) -> Computed:
     size = len(matrix.hit)
-    found = Computed(method="transition matrix", kind="exact", states=size)
     leaving = matrix.hit + matrix.to_edge.sum(axis=1)
     if (trapped := _trapped(matrix.moves, leaving)).any():
         state = matrix.states[:, trapped.argmax()].tolist()
@@ -99,7 +108,8 @@ def _mean(matrix: Matrix, stepper: Stepper, before: float, remaining: Remaining 
         times, error = solver.solve(np.ones(size))
     except Unsettled as obstacle:
         return replace(found, mean_reason=str(obstacle))
-    mean = Value.around(float(matrix.start[:size] @ times), error)
+    used = matrix.start[:size] > 0  # another state's mean may have overflowed
+    mean = Value.around(float(matrix.start[:size][used] @ times[used]), error)
     if not math.isfinite(mean.estimate):
         return replace(
             found, mean=Value(math.nan, 1e308, math.inf), mean_reason="it is above 1e308"

@@ -42,6 +42,8 @@ class Plan:
         The most outcomes to list for a matrix, and about how many steps to simulate.
     integrate
         Whether a kernel may be discretised, which takes seconds.
+    mean
+        Whether E T is wanted, or only the probability.
     """
 
     effort: Effort
@@ -50,6 +52,7 @@ class Plan:
     outcomes: float = 6e7
     steps: float = 1e7
     integrate: bool = True
+    mean: bool = True
 
 
 def compute(system: System, horizon: int | None, plan: Plan) -> Computed:
@@ -58,13 +61,14 @@ def compute(system: System, horizon: int | None, plan: Plan) -> Computed:
     if plan.effort.method != "simulation":
         with suppress(Unsettled, TooMany, Inexact):
             for partial in _solved(system, horizon, plan):
-                if _is_known(partial.mean) and (horizon is None or _is_known(partial.hit)):
+                has_mean = _is_known(partial.mean) or not plan.mean
+                if has_mean and (horizon is None or _is_known(partial.hit)):
                     return partial
     simulated = simulate(system, horizon, plan)
     if partial is None:
         return simulated
     if not _is_known(partial.mean) and _is_known(simulated.mean) and _overlap(partial, simulated):
-        reason = f"it was simulated, as the chain has over {partial.states or 0:,} states"
+        reason = "it was simulated, as the states are too many to list"
         return replace(simulated, mean_reason=reason, work=simulated.work + partial.work)
     if horizon is not None and not _is_known(partial.hit) and _is_known(simulated.hit):
         return replace(
@@ -109,7 +113,8 @@ def _overlap(partial: Computed, simulated: Computed) -> bool:
 
 def _solved(system: System, horizon: int | None, plan: Plan) -> Iterator[Computed]:
     if system.is_discrete and all(system.lattice[name] for name in system.variables):
-        yield by_matrix(system, horizon, plan.outcomes, plan.finite, _remaining(system, plan))
+        remaining = _remaining(system, plan)
+        yield by_matrix(system, horizon, plan.outcomes, plan.finite, remaining, plan.mean)
         return
     if system.is_discrete:
         with suppress(Inexact):

@@ -79,7 +79,7 @@ def from_times(times: Times, horizon: int | None, level: float, method: str) -> 
         kind="finite-sample",
         mean=value,
         mean_reason=reason,
-        mean_assumes=(f"no runs rarer than 1 in {runs:,} are long enough to move the mean",),
+        mean_assumes=("runs too rare to have been seen are too short to move the mean",),
         hit=hit,
         miss=hit and hit.complement,
         work=float(steps.sum()),

@@ -26,14 +26,18 @@ _FEW_VALUES = 8
 _HEADS = (1, 2, 4, 16)  # how many values of a counting law may lie below a kink
 _MAX_BRANCHES = 8
 _MAX_LISTED = 24
+_MAX_SIZE = 400  # operations; algebra on a longer formula takes too long
 
 
 def expectation(value: Expr, noises: Sequence[Noise], facts: Facts) -> ClosedForm:
     """E[value], exactly, wherever `facts` hold. Raises `NoClosedForm`."""
     integrator = _Integrator()
-    mean = integrator.expect(value, noises, _with_supports(facts, noises), {})
+    mean = tidy(integrator.expect(value, noises, _with_supports(facts, noises), {}))
+    if has_powers(mean) and sp.count_ops(mean) <= _MAX_SIZE:
+        integrator.requires += _no_poles(mean)
+        mean = _collected(mean, facts)
     requires = (each for each in integrator.requires if each is not sp.true)
-    return ClosedForm(tidy(mean), tuple(dict.fromkeys(requires)))
+    return ClosedForm(mean, tuple(dict.fromkeys(requires)))
 
 
 def lower_bounds(value: Expr, noises: Sequence[Noise], facts: Facts) -> Iterator[ClosedForm]:
@@ -53,14 +57,60 @@ def lower_bounds(value: Expr, noises: Sequence[Noise], facts: Facts) -> Iterator
                     if (gain := facts.settled((value - floor).xreplace(drawn))) != 0
                 )
                 yield ClosedForm(sp.Add(base.value, *gains), base.requires, exact=False)
+                if has_powers(base.value):
+                    yield ClosedForm(base.value, base.requires, exact=False)
 
 
 def tidy(value: Expr) -> Expr:
     """`value` multiplied out, if that makes it shorter."""
-    if sp.count_ops(value) > 400:
+    if sp.count_ops(value) > _MAX_SIZE:
         return value
     expanded = sp.expand(value, power_base=False, power_exp=False, log=False)
     return min((expanded, value), key=sp.count_ops)
+
+
+def has_powers(value: Expr) -> bool:
+    """Whether it has a power with a name in its exponent, which is hard to prove with."""
+    return any(each.exp.free_symbols for each in value.atoms(sp.Pow))
+
+
+def _no_poles(value: Expr) -> list[Expr]:
+    """What its plain denominators meet, to be kept when algebra may cancel them."""
+    if value.is_Add or value.is_Mul:
+        return [each for part in value.args for each in _no_poles(part)]
+    return [sp.Ne(value.base, 0)] if value.is_Pow and value.exp.is_negative else []
+
+
+def _collected(value: Expr, facts: Facts) -> Expr:
+    """With r^(y + 1) as r r^y, so that terms cancel. States on a barrier are taken apart."""
+    if not (kinks := len(list(switches(value)))):
+
+        def split(power: Expr) -> Expr:
+            shift, rest = power.exp.as_coeff_Add()
+            is_safe = shift.is_Integer and rest != 0 and facts.imply(power.base > 0)
+            return (
+                power.base**shift * names.setdefault(power.base**rest, sp.Dummy())
+                if is_safe
+                else power
+            )
+
+        names: dict[Expr, Expr] = {}
+        hidden = value.xreplace({each: split(each) for each in value.atoms(sp.Pow)})
+        short = sp.factor(hidden) if hidden.is_rational_function() and len(names) <= 3 else hidden
+        return min(value, short.xreplace({b: a for a, b in names.items()}), key=sp.count_ops)
+    for fact in facts.known:
+        if isinstance(fact, sp.Ge | sp.Le) and facts.denominator(gap := fact.gts - fact.lts) == 1:
+            for name in sorted(gap.free_symbols & value.free_symbols, key=str):
+                if (slope := gap.diff(name)) in (1, -1) and not (edge := name - slope * gap).has(
+                    name
+                ):
+                    inside = facts.given(gap >= 1)
+                    if len(list(switches(beyond := inside.settled(value)))) < kinks:
+                        on_edge = value.xreplace({name: edge})
+                        return sp.Piecewise(
+                            (_collected(beyond, inside), gap >= 1), (tidy(on_edge), True)
+                        )
+    return value
 
 
 def _with_supports(facts: Facts, noises: Sequence[Noise]) -> Facts:
@@ -130,12 +180,14 @@ class _Integrator:
             atoms = noise.law.atoms()
             if atoms and (len(atoms) <= _FEW_VALUES or isinstance(noise.law, Choice)):
                 rest, total = [each for each in noises if each is not noise], sp.S.Zero
-                for outcome, chance in atoms:
-                    this = {noise.symbol: sp.S(outcome).xreplace(drawn)}
+                for outcome, chance in sp.S(atoms):
+                    this = {noise.symbol: outcome.xreplace(drawn)}
                     mean = self.expect(
                         value.xreplace(this), rest, facts.at(this), {**drawn, **this}
                     )
-                    total += sp.S(chance).xreplace(drawn) * mean
+                    # A chance that vanishes must not cancel a pole: 0 * 1/0 is not 1.
+                    self.requires += _no_poles(mean) if chance.free_symbols else ()
+                    total += chance.xreplace(drawn) * mean
                 return total
         # A mean that does not exist must not vanish behind a factor whose mean is 0.
         feeding = {name for noise in noises for name in noise.law.names}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -94,33 +94,28 @@ def _compute(value: Expr, points: Points, found: dict[Expr, Any]) -> Any:
         return _select(value, points, found, lambda branch: _evaluate(branch, points, found))
     if isinstance(value, sp.Sum | sp.Product | sp.Integral):
         names = sorted(value.free_symbols, key=str)
-        one = np.vectorize(
-            lambda *row: _gathered(value, dict(zip(names, row, strict=True))), [float]
-        )
-        return (
-            one(*(_evaluate(name, points, found) for name in names))
-            if names
-            else _gathered(value, {})
-        )
+        each = np.vectorize(lambda *row: _gathered(value, *zip(names, row, strict=True)), [float])
+        return each(*(_evaluate(n, points, found) for n in names)) if names else _gathered(value)
     args = [_evaluate(arg, points, found) for arg in value.args]
     if value.func in _FOLDED:
         return reduce(_FOLDED[value.func], args)
     return _CALLED[value.func](*args) if value.func in _CALLED else np.float64("nan")
 
 
-def _gathered(value: Expr, point: Points) -> float:
+@lru_cache(maxsize=4096)
+def _gathered(value: Expr, *pairs: tuple[Expr, float]) -> float:
     """A sum, a product or an integral at one point."""
-    index, *ends = value.limits[-1]
+    point, (index, *ends) = dict(pairs), value.limits[-1]
     body = (
         value.func(value.function, *value.limits[:-1]) if len(value.limits) > 1 else value.function
     )
     low, high = (float(evaluate(end, point)) for end in ends)
     if isinstance(value, sp.Integral):
-        from scipy.integrate import quad
+        from scipy.integrate import tanhsinh
 
-        return quad(lambda x: float(evaluate(body, {**point, index: x})), low, high, full_output=1)[
-            0
-        ]
+        found = tanhsinh(lambda x: evaluate(body, {**point, index: x}) + 0 * x, low, high)
+        is_settled = found.error <= _ROUNDING * abs(found.integral)
+        return np.float64(found.integral if is_settled else math.nan)
     if not high - low < _MOST_TERMS:
         return math.nan
     steps = np.arange(low, high + 0.5)

@@ -19,7 +19,7 @@ from driftcheck.drift._model import Case, ClosedForm, Condition, Expr, Goal, NoC
 from driftcheck.drift._processes.implication import decide
 from driftcheck.drift._processes.system import samples
 from driftcheck.drift._processes.system.exact import ExactChain, Inexact
-from driftcheck.drift._processes.system.expectation import expectation, lower_bounds
+from driftcheck.drift._processes.system.expectation import expectation, has_powers, lower_bounds
 from driftcheck.drift._processes.system.facts import Facts
 from driftcheck.drift._processes.system.invariant import invariant, next_state, outcomes
 from driftcheck.drift._processes.system.stepper import Stepper, TooMany
@@ -30,6 +30,7 @@ from driftcheck.formula import Formula, symbol
 _SIMULATED_VALUES = 36
 _SEARCHED_STATES, _SEARCHED_OUTCOMES = 3000, 100_000  # for a path to one state
 _SECONDS = 2.0
+_UNDEFINED = (InputError, TypeError, ValueError)  # how sympy refuses an undefined term
 
 
 class Symbolic:
@@ -41,6 +42,7 @@ class Symbolic:
         self.given = Facts((), system.lattice).given(*self.goal.assumptions)
         self.visits = samples.visited(self.stepper, samples.spread(self.values, _SIMULATED_VALUES))
         self._forms: dict[tuple[Expr, bool, bool], list[ClosedForm] | NoClosedForm] = {}
+        self._states: dict[tuple[Fraction, ...], Mapping[tuple[fmpq, ...], object]] = {}
 
     @cached_property
     def facts(self) -> Facts:
@@ -93,7 +95,20 @@ class Symbolic:
                 yield Case({**values, **plain}, known.known, whole)
 
     def expectations(self, goal: Goal, condition: Condition) -> Sequence[ClosedForm]:
-        return self.means(condition.integrand, condition.is_upper, condition.sense == "start mean")
+        integrand, upper = condition.integrand, condition.is_upper
+        forms = self.means(integrand, upper, condition.sense == "start mean")
+        if condition.sense != "mean" or not forms[0].exact or not has_powers(forms[0].value):
+            return forms
+        # A bound on the mean may be easier to prove with than the mean itself.
+        with suppress(*_UNDEFINED):
+            simpler = [
+                form
+                for form in self._bounds(integrand, upper, self.system.noises, self.facts)
+                if sp.count_ops(form.value) < sp.count_ops(forms[0].value)
+                and not self.facts.seem_to_deny(condition.compare(form.value))
+            ]
+            return [*simpler[:1], *forms]
+        return forms
 
     def means(self, integrand: Expr, upper: bool, at_start: bool = False) -> list[ClosedForm]:
         """E[integrand] over a step or the start; failing that, formulas above it, or below."""
@@ -102,7 +117,7 @@ class Symbolic:
                 self._forms[key] = self._means(*key)
             except NoClosedForm as obstacle:
                 self._forms[key] = obstacle
-            except (InputError, TypeError, ValueError):  # sympy's refusals of undefined terms
+            except _UNDEFINED:
                 self._forms[key] = NoClosedForm("the potential is undefined after some step")
         if isinstance(found := self._forms[key], NoClosedForm):
             raise found
@@ -128,10 +143,12 @@ class Symbolic:
         return state in self._reached(values)
 
     def _reached(self, values: Values) -> Mapping[tuple[fmpq, ...], object]:
-        with precision(128), suppress(Inexact, TooMany):
-            chain = ExactChain(self.system.at(values), 0, _SEARCHED_OUTCOMES)
-            return chain.explore(_SEARCHED_STATES).index
-        return {}
+        if (key := tuple(values[name] for name in self.system.unvalued)) not in self._states:
+            self._states[key] = {}
+            with precision(128), suppress(Inexact, TooMany):
+                chain = ExactChain(self.system.at(values), 0, _SEARCHED_OUTCOMES)
+                self._states[key] = chain.explore(_SEARCHED_STATES).index
+        return self._states[key]
 
     def _after(self, drawn: Mapping[Expr, Expr]) -> dict[Expr, Expr]:
         return {primed(name): value for name, value in next_state(self.system, drawn).items()}
@@ -140,15 +157,19 @@ class Symbolic:
         noises, facts = (
             (self.system.starts, self.given) if at_start else (self.system.noises, self.facts)
         )
-        value = integrand.xreplace(self._after({}))
         try:
-            return [expectation(value, noises, facts)]
+            return [expectation(integrand.xreplace(self._after({})), noises, facts)]
         except NoClosedForm:
-            side = -1 if upper else 1
-            forms = list(lower_bounds(side * value, noises, facts))
-            if not forms:
+            if not (forms := self._bounds(integrand, upper, noises, facts)):
                 raise
-            return list(dict.fromkeys(replace(form, value=side * form.value) for form in forms))
+            return forms
+
+    def _bounds(
+        self, integrand: Expr, upper: bool, noises: Sequence[Noise], facts: Facts
+    ) -> list[ClosedForm]:
+        side = -1 if upper else 1
+        forms = lower_bounds(side * integrand.xreplace(self._after({})), noises, facts)
+        return list(dict.fromkeys(replace(form, value=side * form.value) for form in forms))
 
     def _invalid(self, noises: Sequence[Noise], facts: Facts) -> Iterator[str]:
         for noise in noises:

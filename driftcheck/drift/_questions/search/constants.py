@@ -26,6 +26,7 @@ def rounded_down(value: Any, digits: int) -> Expr:
     return sp.Rational(*Context(digits, ROUND_FLOOR).divide(exact.p, exact.q).as_integer_ratio())
 
 
+@np.errstate(all="ignore")
 def below(
     value: Expr, sample: Sample, pool: Sequence[Expr], parameters: Sequence[Expr]
 ) -> dict[Expr, float]:

@@ -15,6 +15,7 @@ from driftcheck.drift._processes.system.floats import Points, evaluate
 _MAX_BRANCHES = 6
 _MAX_CORNERS = 80
 _MAX_SIZE = 600  # operations; algebra on a longer formula takes too long
+_MAX_QUADRATIC = 25  # likewise, for its roots
 _FAR = 1e6
 
 
@@ -56,7 +57,7 @@ def roots(value: Expr, variable: Expr) -> tuple[Expr, ...]:
             a, b, c = (poly.coeff_monomial(variable**power) for power in (2, 1, 0))
             if a == 0:
                 found.append(sp.cancel(-c / b))
-            else:
+            elif sp.count_ops(top) <= _MAX_QUADRATIC and top.is_polynomial():
                 found += [root for root in sp.roots(poly) if not root.has(sp.I)]
     return tuple(dict.fromkeys(found))
 

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from driftcheck.drift._model import Condition, Expr, Goal, NoClosedForm, primed
-from driftcheck.drift._model.estimate import Estimate, Sense, Shape
+from driftcheck.drift._model.estimate import DEAD_ENDS, Estimate, Sense, Shape
 from driftcheck.drift._processes.system.expectation import tidy
 from driftcheck.drift._processes.system.floats import evaluate, fails
 from driftcheck.drift._processes.system.provable import Symbolic
@@ -231,13 +231,12 @@ class SymbolicEstimate:
         return None
 
     def _fitted(self, upper: bool) -> Iterator[Expr | None]:
-        for basis in templates.bases(self._moving) if len(self.grid.labels) else ():
-            drifts, starts = (
-                list(map(self._drift, basis)),
-                [self._forms(term, upper, True) for term in basis],
-            )
-            if None not in drifts and all(starts):
-                yield templates.best(self.grid, basis, drifts, [each[0] for each in starts], upper)
+        for basis in templates.bases(self._goal, self._moving, upper):
+            drifts = list(map(self._drift, basis))
+            starts = [form for term in basis for form in self._forms(term, upper, True)[:1]]
+            if len(self.grid.labels) and None not in drifts and len(starts) == len(basis):
+                with suppress(*DEAD_ENDS):
+                    yield templates.best(self.grid, basis, drifts, starts, upper)
 
     @cached_property
     def _solution(self) -> list[Expr | None]:
@@ -258,11 +257,15 @@ class SymbolicEstimate:
         rates = exponents.unit_mgf(
             self._process, self.grid, fall(self._goal, distance), exact=False
         )
+        tops = self.most(distance, "start")[:1]
+        # It is made 1 at the start, so that c is not too small for the search to see.
         yield from (
-            sp.exp(rate) ** -distance for rate in rates if evaluate(rate, self.grid.typical) > 0
+            sp.exp(rate) ** (sum(tops) - distance)
+            for rate in rates
+            if evaluate(rate, self.grid.typical) > 0
         )
         yield -distance
-        yield from ((top - distance) ** 2 for top in self.most(distance, "start")[:1])
+        yield from ((top - distance) ** 2 for top in tops)
 
 
 def _divided(value: Expr, per: Expr) -> Expr:

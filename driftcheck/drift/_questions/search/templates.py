@@ -8,20 +8,23 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
-from sympy.polys.matrices import DomainMatrix
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
-from driftcheck.drift._model import Expr
+from driftcheck.drift._model import Expr, Goal
 from driftcheck.drift._model.process import Floats
 from driftcheck.drift._processes.system.floats import evaluate
 from driftcheck.drift._questions.search.corners import branch_at, far_limit
 from driftcheck.drift._questions.search.grid import FAR, FAR_VALUE, Grid, meets
+from driftcheck.drift._theorems.hypotheses import unless_hit
 
 _MAX_QUADRATIC = 4  # variables
 _MAX_EQUATIONS = 30
+_MAX_TERMS = 40  # of a coefficient, as a polynomial in the parameters
 _MAX_DIGITS = 12  # past this an exact coefficient is of no more use than a rounded one
 
 
@@ -33,11 +36,14 @@ class Rows(NamedTuple):
     level: int
 
 
-def bases(variables: Sequence[Expr]) -> Iterator[list[Expr]]:
+def bases(goal: Goal, variables: Sequence[Expr], upper: bool) -> Iterator[list[Expr]]:
     linear = [sp.S.One, *variables]
     yield linear
     if len(variables) <= _MAX_QUADRATIC:
-        yield linear + [a * b for a, b in itertools.combinations_with_replacement(variables, 2)]
+        products = [a * b for a, b in itertools.combinations_with_replacement(variables, 2)]
+        # Where faces meet, a polynomial may only fit if it drops to 0 on entering the target.
+        drop = [unless_hit(goal, sp.S.One)] * (upper and len(variables) > 1)
+        yield linear + products + drop
 
 
 def best(
@@ -71,14 +77,11 @@ def best(
     )
     chosen = _independent(matrix[usable] * scale[:, None], order)
     exact = _solved(grid, basis, [places[usable[i]] for i in chosen])
-    if grid.goal.parameters and exact is not None:
-        return exact
-    if (
-        exact is not None
-        and all(len(str(n)) <= _MAX_DIGITS for n in exact.atoms(sp.Rational))
-        and exact.is_polynomial()
-    ):
-        return exact
+    if exact is not None:
+        is_short = all(len(str(n)) <= _MAX_DIGITS for n in exact.atoms(sp.Rational))
+        is_rational = all(each.exp.is_Integer for each in exact.atoms(sp.Pow, sp.exp))
+        if grid.goal.parameters or (is_short and is_rational):
+            return exact
     return sp.Add(
         *(
             sp.Rational(f"{x:.6g}") * term
@@ -134,7 +137,7 @@ def _solved(grid: Grid, basis: Sequence[Expr], places: Sequence[tuple[Rows, int]
         """Linear algebra is quick only on rational functions, so anything else gets a name."""
         base, power = part.as_base_exp()
         shift, rest = power.as_coeff_Add()
-        whole = shift if shift.is_Integer else sp.S.Zero
+        whole = shift if shift.is_Integer and rest != 0 else sp.S.Zero
         return hidden.setdefault(base ** (rest + shift - whole), sp.Dummy()) * base**whole
 
     for rows, state in places[:_MAX_EQUATIONS]:
@@ -143,22 +146,51 @@ def _solved(grid: Grid, basis: Sequence[Expr], places: Sequence[tuple[Rows, int]
         equations.append([*(_rational(term, hide) for term in terms), rows.level])
     if not equations or (matrix := sp.Matrix(equations)).has(sp.nan, sp.zoo) or len(hidden) > 4:
         return None
-    table = DomainMatrix.from_Matrix(matrix).to_field()
-    first = table[:, : len(basis)].transpose().rref()[1]
-    reduced, pivots = table.extract(list(first), list(range(len(basis) + 1))).rref()
-    values = [
-        far_limit(value, FAR, 1, {}) if value.has(FAR) else value
-        for value in reduced.to_Matrix()[:, -1]
-    ]
-    if None in values:
+    values = {
+        place: far_limit(value, FAR, 1, {}) if value.has(FAR) else value
+        for place, value in _eliminated(matrix).items()
+    }
+    if not values or None in values.values():
         return None
     shown = {name: part for part, name in hidden.items()}
-    return sp.Add(
-        *(
-            sp.factor(value).xreplace(shown) * basis[i]
-            for i, value in zip(pivots, values, strict=True)
-        )
-    )
+    return sp.Add(*(sp.factor(value).xreplace(shown) * basis[i] for i, value in values.items()))
+
+
+def _eliminated(matrix: sp.Matrix) -> dict[int, Expr]:
+    """The unknowns that the first independent rows fix; none if they are too long to be of use.
+
+    The entries are rational functions. sympy's own elimination can take minutes on them.
+    """
+    names = sorted(matrix.free_symbols, key=str) or [sp.Dummy()]
+    ring = fmpq_mpoly_ctx.get(("x", len(names)))
+
+    def polynomial(value: Expr) -> fmpq_mpoly:
+        terms = sp.Poly(value, *names).terms()
+        return ring.from_dict({powers: fmpq(c.p, c.q) for powers, c in terms})
+
+    def formula(value: fmpq_mpoly) -> Expr:
+        terms = {
+            tuple(map(int, powers)): sp.Rational(int(c.p), int(c.q)) for powers, c in value.terms()
+        }
+        return sp.Poly.from_dict(terms, *names).as_expr()
+
+    def cleared(row: list[fmpq_mpoly], pivot: list[fmpq_mpoly], place: int) -> list[fmpq_mpoly]:
+        row = [a * pivot[place] - b * row[place] for a, b in zip(row, pivot, strict=True)]
+        common = reduce(fmpq_mpoly.gcd, row)
+        return [each / common for each in row] if common else row
+
+    pivots: dict[int, list[fmpq_mpoly]] = {}
+    for entries in matrix.tolist():
+        pairs = [tuple(map(polynomial, each.as_numer_denom())) for each in entries]
+        multiple = reduce(lambda a, b: a * b / a.gcd(b), (bottom for _, bottom in pairs))
+        row = [top * multiple / bottom for top, bottom in pairs]
+        for place, pivot in pivots.items():
+            row = cleared(row, pivot, place)
+        if (first := next((i for i, each in enumerate(row[:-1]) if each), None)) is not None:
+            pivots = {i: cleared(pivot, row, first) for i, pivot in pivots.items()} | {first: row}
+        if any(len(each) > _MAX_TERMS for pivot in pivots.values() for each in pivot):
+            return {}
+    return {place: formula(row[-1]) / formula(row[place]) for place, row in pivots.items()}
 
 
 def _rational(value: Expr, hide: Callable[[Expr], Expr]) -> Expr:
