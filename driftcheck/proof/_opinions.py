@@ -31,7 +31,7 @@ from driftcheck.proof._statement import Statement
 # For each stage, the most seconds that it gets, and its largest share of the time that is left.
 Stage = tuple[float, float]
 _GLANCE, _SECOND_OPINION, _CONTRADICTION = (0.4, 0.1), (0.6, 0.5), (1, 0.5)
-_PROOF_WITH_LEMMAS = (5, 0.25)
+_PROOF_WITH_LEMMAS, _MOSTLY_PROOF = (5, 0.25), (math.inf, 0.8)
 _FIRST_PROOF, _SEARCH_BETWEEN_PROOFS = (math.inf, 0.125), (math.inf, 0.4)
 _PROOF_BEFORE_A_SEARCH, _LAST = (math.inf, 0.65), (math.inf, 0.9)
 _NEAR_A_THRESHOLD, _DEEPEST = (0.3, 0.05), (1.5, 0.1)
@@ -68,9 +68,11 @@ class _Opinions:
 
     def by_lemmas(self) -> Outcome | None:
         """Who names lemmas expects a proof from them, so that is tried before any search."""
-        if not self._question.lemmas or self._question.saved:
-            return None
-        reduction = self._reduce(_PROOF_WITH_LEMMAS)
+        expected = self._question.lemmas and not self._question.saved
+        return self.by_proof(_PROOF_WITH_LEMMAS) if expected else None
+
+    def by_proof(self, stage: Stage) -> Outcome | None:
+        reduction = self._reduce(stage)
         if reduction.verdict is not Verdict.PROVED:
             return None
         outcome = self._confirmed(reduction, False, _CONTRADICTION)
@@ -277,7 +279,10 @@ class _InstanceTrials(Trials):
         return self._confirm(value, witness) is not None
 
     def settle(self, value: Fraction, deadline: float) -> tuple[Outcome, Witness | None]:
-        outcome = _Opinions(self._question.fixing(self.name, value), deadline).on_instances()
+        opinions = _Opinions(self._question.fixing(self.name, value), deadline)
+        # The search has just failed at this value, so the time goes to a proof.
+        proof = None if self._question.statement.eventually else opinions.by_proof(_MOSTLY_PROOF)
+        outcome = proof or opinions.on_instances()
         return outcome, outcome.printed
 
     def refutation(self, value: Fraction, witness: Witness, deadline: float) -> Outcome:

@@ -127,6 +127,11 @@ class _Bisection:
                 return
 
     def _push(self) -> Fraction:
+        # A short search may have missed what this witness shows.
+        while self._unrefuted[1:] and self._trials.still_fails(
+            self._unrefuted[-1], self._witnesses[-1]
+        ):
+            self._false = self._unrefuted.pop()
         false, other = self._false or Fraction(0), self._unrefuted[-1]
         for _ in range(60):
             if is_narrow(false, false + 4 * (other - false), False):

@@ -11,7 +11,7 @@ from typing import Any
 
 from driftcheck.formula import Node
 from driftcheck.proof._engine.terms import add
-from driftcheck.proof._instances.functions import Function, PiecewiseQuadratic, Spline
+from driftcheck.proof._instances.functions import Spline
 from driftcheck.proof._instances.instance import Entry, Instance, Key
 from driftcheck.proof._laws import Law
 from driftcheck.proof._statement import Statement
@@ -89,9 +89,6 @@ class Evaluator(ABC):
     def admitted(self, name: str, value: Value) -> Value:
         """The value of a name, once it is seen to be one that the name may have."""
         return value
-
-    def interpolated(self, op: str, name: str, point: tuple[Value, ...]) -> Value:
-        raise Unknown
 
     def number(self, value: Any) -> Value:
         return self.constant(Node.number(value)) if isinstance(value, int) else value
@@ -278,17 +275,14 @@ class Evaluator(ABC):
         return self.over_draws(lambda draw: self.value(body, bound, draw), self.root, False)
 
     def function(self, op: str, name: str, point: Value) -> Value:
-        function: Function = self.instance.functions[name]
+        function = self.instance.functions[name]
         coordinates = point if isinstance(point, tuple) else (point,)
-        if isinstance(function, PiecewiseQuadratic):
-            found: Value = tuple(
-                self.closed(_formula(spline, op), {"#x": x})
-                for spline, x in zip(function.splines, coordinates, strict=True)
-            )
-            if op == "apply":
-                found = self.apply("+", self.closed(function.constant), *found)
-        else:
-            found = self.interpolated(op, name, coordinates)
+        found: Value = tuple(
+            self.closed(_formula(spline, op), {"#x": x})
+            for spline, x in zip(function.splines, coordinates, strict=True)
+        )
+        if op == "apply":
+            found = self.apply("+", self.closed(function.constant), *found)
         return found[0] if op == "grad" and not isinstance(point, tuple) else found
 
     def listed_until(self) -> int:

@@ -23,7 +23,6 @@ from driftcheck.proof._engine.intervals import Enclosures
 from driftcheck.proof._engine.problem import Problem
 from driftcheck.proof._instances import enclosures
 from driftcheck.proof._instances.evaluation import Draw, Evaluator, Term, Unknown, Value, offset
-from driftcheck.proof._instances.functions import Interpolant
 from driftcheck.proof._instances.instance import ZERO, Instance
 from driftcheck.proof._instances.tails import Diverges, tail
 from driftcheck.proof._laws import FAMILIES, Law
@@ -215,17 +214,6 @@ class Exact(Evaluator):
         two = Node.number(2)
         square = self.apply("^", self.mean(body, bound), two)
         return self.apply("+", self.mean(Node("^", body, two), bound), self.apply("neg", square))
-
-    def interpolated(self, op: str, name: str, point: tuple[Node, ...]) -> Value:
-        function = self.instance.functions[name]
-        assert isinstance(function, Interpolant)
-        for sample in function.samples:
-            if sample.point == point:
-                return sample.value if op == "apply" else sample.gradient
-        if any(self.truth(Node("and", *domain(x))) is not Truth.TRUE for x in point):
-            raise Unknown
-        free = tuple(self.symbol((op, name, point, i)) for i in range(len(point)))
-        return free[0] if op == "apply" else free
 
     def series(self, node: Node, term: Term, low: int, high: int | None) -> Value:
         if high is not None:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, permutations
+from itertools import pairwise
 from typing import NamedTuple
 
 from driftcheck.formula import Node
 from driftcheck.proof._engine.terms import add, div, mul, neg, sub
 from driftcheck.proof._statement import FunctionClass
 
-_ZERO, _FALSE = Node.number(0), Node("or")
+_ZERO = Node.number(0)
 Change = Callable[[Node], Node]
 
 
@@ -69,50 +69,6 @@ class PiecewiseQuadratic:
             for slope, curvatures, knots in self.splines
         )
         return PiecewiseQuadratic(change(self.constant), tuple(splines))
-
-
-class Sample(NamedTuple):
-    point: tuple[Node, ...]
-    gradient: tuple[Node, ...]
-    value: Node
-
-
-@dataclass(frozen=True)
-class Interpolant:
-    """Any function of the class with these values and gradients at these points."""
-
-    samples: tuple[Sample, ...]
-
-    def conditions(self, kind: FunctionClass) -> Iterator[Node]:
-        """Such a function exists if these hold (Taylor, Hendrickx and Glineur, 2017)."""
-        curvatures = list(_least_curvatures(kind))
-        if not curvatures:
-            yield _FALSE
-            return
-        least = Node("max", *curvatures, curvatures[0])
-        yield Node("<", least, kind.smooth) if kind.smooth else Node(">=", least, _ZERO)
-        if kind.lipschitz:
-            yield Node("and", Node("==", least, _ZERO), Node(">=", kind.lipschitz, _ZERO))
-            for each in self.samples:
-                yield Node(
-                    "<=", _dot(each.gradient, each.gradient), mul(kind.lipschitz, kind.lipschitz)
-                )
-        for one, other in permutations(self.samples, 2):
-            step = list(map(sub, one.point, other.point))
-            below = add(
-                other.value, _dot(other.gradient, step), mul(div(least, 2), _dot(step, step))
-            )
-            if kind.smooth:
-                changes = zip(one.gradient, other.gradient, step, strict=True)
-                excess = [sub(sub(g, h), mul(least, d)) for g, h, d in changes]
-                below = add(below, div(_dot(excess, excess), mul(2, sub(kind.smooth, least))))
-            yield Node(">=", one.value, below)
-
-    def mapped(self, change: Change) -> Interpolant:
-        return self
-
-
-Function = PiecewiseQuadratic | Interpolant
 
 
 def _least_curvatures(kind: FunctionClass) -> Iterator[Node]:

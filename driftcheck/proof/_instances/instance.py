@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from driftcheck.formula import Node
-from driftcheck.proof._instances.functions import Function
+from driftcheck.proof._instances.functions import PiecewiseQuadratic
 
 Key = tuple[str, int | None]  # a name, and an index if it is a sequence's
 Entry = Node | tuple[Node, ...]  # a formula, or the coordinates of a vector
@@ -41,7 +41,7 @@ class Instance:
     values: dict[Key, Entry] = field(default_factory=dict)
     recursions: dict[str, Recursion] = field(default_factory=dict)
     laws: list[FiniteLaw] = field(default_factory=list)
-    functions: dict[str, Function] = field(default_factory=dict)
+    functions: dict[str, PiecewiseQuadratic] = field(default_factory=dict)
 
     def law_of(self, key: Key) -> int | None:
         return next((place for place, law in enumerate(self.laws) if key in law.values), None)

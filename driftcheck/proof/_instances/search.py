@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,8 +19,7 @@ from driftcheck.proof._instances import text
 from driftcheck.proof._instances.confirmation import Confirmation, Failure
 from driftcheck.proof._instances.evaluation import Undrawn, Unknown
 from driftcheck.proof._instances.family import Family
-from driftcheck.proof._instances.functions import Interpolant, Sample
-from driftcheck.proof._instances.instance import Instance, Key
+from driftcheck.proof._instances.instance import Instance
 from driftcheck.proof._instances.ranges import require_covered
 from driftcheck.proof._instances.shapes import shapes
 from driftcheck.proof._instances.template import Shape
@@ -73,17 +72,15 @@ def examine(
     thorough: bool,
     deepest: bool = False,
     hint: Mapping[str, Node] | None = None,
-    candidates: Iterable[Any] = (),
 ) -> Examination:
     """Search for about `seconds` of CPU time at most. A claim for large n is never refuted.
 
     With `deepest`, a counterexample is pushed as far as it goes, and not kept short.
-    `hint` gives values of scalars to try. `candidates` are instances that others propose: each has
-    `numbers` and `vectors` by name or element, and `samples` of each function.
+    `hint` gives values of scalars to try.
     """
     search = _Search(statement, seconds, deepest)
     with precision(_BITS), np.errstate(all="ignore"), suppress(_OutOfTime):
-        search.run(_THOROUGH if thorough or deepest else _QUICK, hint or {}, candidates)
+        search.run(_THOROUGH if thorough or deepest else _QUICK, hint or {})
     return search.found or search.summary()
 
 
@@ -174,10 +171,7 @@ class _Search:
         if time.process_time() > self.deadline + self.grace * (not self.example):
             raise _OutOfTime
 
-    def run(
-        self, rounds: tuple[int, ...], hint: Mapping[str, Node], candidates: Iterable[Any]
-    ) -> None:
-        proposed = iter(candidates)
+    def run(self, rounds: tuple[int, ...], hint: Mapping[str, Node]) -> None:
         for round_, generations in enumerate(rounds):
             rng = np.random.default_rng(generations + round_)
             for shape in shapes(self.statement, hint, round_):
@@ -187,12 +181,6 @@ class _Search:
                     require_covered(self.statement, lambda: None)
                     return
                 self._search_tick()
-            # These have only a table for a function, so they come after the plainer kind.
-            for candidate in proposed:
-                with suppress(*_NOT_EVALUATED):
-                    self._try(_proposed(candidate))
-                if self.found:
-                    return
 
     def _search_shape(self, shape: Shape, rng: np.random.Generator, generations: int) -> None:
         family = Family(self.statement, shape, self._search_tick)
@@ -322,24 +310,3 @@ class _Search:
 def _at(shape: Shape) -> str:
     values = ", ".join(f"{name} = {Formula.of(value).text}" for name, value in shape.fixed.items())
     return f" at {values}" if values else ""
-
-
-def _proposed(candidate: Any) -> Instance:
-    def key(node: Node) -> Key:
-        return (
-            (node.args[0].value, int(node.args[1].rational or 0))
-            if node.args
-            else (node.value, None)
-        )
-
-    def vector(values: Any) -> tuple[Node, ...]:
-        return tuple(map(Node.number, values if isinstance(values, tuple | list) else [values]))
-
-    instance = Instance(max(map(len, candidate.vectors.values()), default=1))
-    instance.values |= {key(node): Node.number(value) for node, value in candidate.numbers.items()}
-    instance.values |= {key(node): vector(value) for node, value in candidate.vectors.items()}
-    for name, samples in candidate.samples.items():
-        instance.functions[name] = Interpolant(
-            tuple(Sample(vector(x), vector(g), Node.number(f)) for x, g, f in samples)
-        )
-    return instance

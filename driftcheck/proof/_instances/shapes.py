@@ -6,6 +6,7 @@ import itertools
 import math
 import random
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from driftcheck.formula import Node, parse_term
 from driftcheck.proof._engine.exact import Truth, truth
@@ -58,9 +59,11 @@ def shapes(statement: Statement, hint: Mapping[str, Node], round_: int) -> Itera
                 follows=variety % 4 == 3 and any(statement.random.values()),
                 decay=decay if has_series and variety and statement.sequences else ZERO,
             )
-            if (key := repr(shape)) not in seen:
-                seen.add(key)
-                yield shape
+            huber = replace(shape, dimension=1, knots=2, centred=True)
+            for each in [shape, *[huber] * bool(statement.functions)]:
+                if (key := repr(each)) not in seen:
+                    seen.add(key)
+                    yield each
 
 
 def _integers(

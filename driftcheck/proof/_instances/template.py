@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from driftcheck.formula import Node
-from driftcheck.proof._engine.terms import add
+from driftcheck.proof._engine.terms import add, neg
 from driftcheck.proof._instances.evaluation import shifted
 from driftcheck.proof._instances.functions import PiecewiseQuadratic, Spline
 from driftcheck.proof._instances.instance import ZERO, Entry, FiniteLaw, Instance, Key, Recursion
@@ -27,6 +27,7 @@ class Shape:
     dimension: int = 1
     atoms: int = 2
     knots: int = 0
+    centred: bool = False  # whether a function is stationary at 0, with knots on both sides
     reach: int = 2
     together: bool = True
     follows: bool = False  # whether names with no law are functions of one that has a named law
@@ -103,7 +104,9 @@ class Template(Instance):
         size = self.dimension if self.statement.is_vector(next(calls).args[1]) else 1
         knots = self.shape.knots
         splines = [Spline(several(1)[0], several(knots + 1), several(knots)) for _ in range(size)]
-        return PiecewiseQuadratic(several(1)[0], tuple(splines))
+        return PiecewiseQuadratic(
+            several(1)[0], tuple(map(_centred, splines) if self.shape.centred else splines)
+        )
 
     def _define(self, node: Node, index: str | None, first: Node | None) -> None:
         """Take an equation that gives a name, or each element from the earlier ones, as a rule."""
@@ -145,6 +148,13 @@ class Template(Instance):
     def _closure(self, formula: Node) -> frozenset[str]:
         given = (self.values.get((name, None)) for name in formula.names)
         return formula.names.union(*(self._closure(g) for g in given if isinstance(g, Node)))
+
+
+def _centred(spline: Spline) -> Spline:
+    """Worst cases, such as Huber's function, bend around their minimum; few random ones do."""
+    first, *gaps = (Node("abs", knot) for knot in spline.knots)
+    bent = Spline(ZERO, spline.curvatures, (neg(first), *itertools.accumulate(gaps, add)))
+    return bent._replace(slope=neg(bent.derivative(ZERO)))
 
 
 def _letters() -> Iterator[str]:

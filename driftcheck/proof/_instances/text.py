@@ -10,10 +10,7 @@ from driftcheck.errors import InputError
 from driftcheck.formula import Formula, Node, parse_term
 from driftcheck.proof._engine.terms import neg, sub
 from driftcheck.proof._instances.functions import (
-    Function,
-    Interpolant,
     PiecewiseQuadratic,
-    Sample,
     Spline,
 )
 from driftcheck.proof._instances.instance import ZERO, Entry, FiniteLaw, Instance, Key, Recursion
@@ -22,10 +19,8 @@ from driftcheck.proof._statement import Statement
 _MAX_OPERATIONS = 2000
 _LISTED = re.compile(r"from index (-?\d+): (.*)")
 _RECURSION = re.compile(r"for (\w+) >= (-?\d+): \w+\[\1\] = (.*)")
-_SAMPLE = re.compile(r"at (.*): value (.*), gradient (.*)")
 _BEND = re.compile(r"(.*)\*max\(x(\d*) (.*), 0\)\^2/2")
 _POWER = re.compile(r"(.*)\*x(\d*)(\^2/2)?")
-_INTERPOLANT = "any function of its class with, "
 
 
 def printed(statement: Statement, instance: Instance) -> dict[str, str]:
@@ -61,12 +56,7 @@ def _entry(entry: Entry) -> str:
     return Formula.of(entry).text
 
 
-def _function(function: Function) -> str:
-    if isinstance(function, Interpolant):
-        return _INTERPOLANT + "; ".join(
-            f"at {_entry(point)}: value {_entry(value)}, gradient {_entry(gradient)}"
-            for point, gradient, value in function.samples
-        )
+def _function(function: PiecewiseQuadratic) -> str:
     several = len(function.splines) > 1
     names = [f"x{place + 1}" if several else "x" for place in range(len(function.splines))]
     terms = [(function.constant, "")]
@@ -154,16 +144,7 @@ class _Reader:
         }
         return FiniteLaw(tuple(self.constant(chance) for _, chance in rows), values)
 
-    def function(self, text: str) -> Function:
-        if text.startswith(_INTERPOLANT):
-            rows = (_matched(_SAMPLE, part) for part in text[len(_INTERPOLANT) :].split("; "))
-            samples = [
-                Sample(self.coordinates(x), self.coordinates(g), self.constant(f))
-                for x, f, g in rows
-            ]
-            if len({len(vector) for each in samples for vector in each[:2]}) > 1:
-                raise ValueError("the points differ in dimension")
-            return Interpolant(tuple(samples))
+    def function(self, text: str) -> PiecewiseQuadratic:
         names, body = text.split(" -> ")
         constant = ZERO
         splines = [Spline(ZERO, (ZERO,), ())] * len(names.split(","))

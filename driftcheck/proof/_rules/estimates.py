@@ -146,7 +146,7 @@ def estimate(goal: Goal, prover: Prover) -> Iterator[Plan]:
         for side in (1, -1) if is_hidden else useful:
             seen = set()
             for guess in bounds(atom, side, goal, prover):
-                found = confirmed(guess, goal, prover)
+                found = confirmed(guess, goal, prover) if guess.depth <= prover.depth else None
                 if found is None or found.bound in seen:
                     continue
                 seen.add(found.bound)

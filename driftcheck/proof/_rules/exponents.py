@@ -21,10 +21,11 @@ _A_CHANCE = parse_condition("0 <= p <= 1").tree.args
 
 def compare_logarithms(goal: Goal, prover: Prover) -> Iterator[Plan]:
     claim = goal.claim
-    if not goal.statement.random or not goal.is_scalar(goal.tree) or claim.op[0] not in "<>":
+    if not goal.is_scalar(goal.tree) or claim.op[0] not in "<>":
         return
     op, (small, large) = claim.op.replace(">", "<"), claim.args[:: -1 if ">" in claim.op else 1]
-    if not any(part.op == "exp" for part in small.walk()) or not _is_a_product(large):
+    has_mgf = goal.statement.random and any(part.op == "exp" for part in small.walk())
+    if not (has_mgf or _is_a_product(small)) or not _is_a_product(large):
         return
     if (ceiling := _logarithm(goal, large)) is None:
         return

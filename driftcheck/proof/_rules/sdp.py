@@ -39,15 +39,13 @@ class Block(NamedTuple):
 class Solution(NamedTuple):
     """`margin` is the least eigenvalue of the matrices, whose mean eigenvalue is 1.
 
-    If it is negative there is no certificate, and `moments` gives each monomial a value at which
-    every block is positive.
+    If it is negative there is no certificate.
     """
 
     margin: float
     matrices: list[Floats]
     free: Floats
     duals: list[Floats]
-    moments: dict[Monomial, float]
 
 
 class Program:
@@ -144,7 +142,6 @@ class Program:
             matrices=[np.array(each) for each in self._matrices(x[:-1] * scale)],
             free=x[count:-1],
             duals=[np.array(each) for each in self._matrices(z[height + 1 :] * scale[:count])],
-            moments=dict(zip(self._rows, z[:height], strict=True)),
         )
 
     def _matrices(self, entries: Any) -> list[Any]:

@@ -65,11 +65,19 @@ def _of_sum(operator: Operator, goal: Goal, prover: Prover) -> Iterator[Fact]:
             continue
         yield Fact(compare(whole, op), (premise,))
         if operator.op == "sum" and operator.is_finite and plainly(goal, operator.has_terms(1)):
-            if prover.holds(strictly := termwise(operator, goal, op[0], 0)):
+            strictly = termwise(operator, goal, op[0], 0)
+            if _may_need_strictness(operator, goal) and prover.holds(strictly):
                 yield Fact(compare(whole, op[0]), (strictly,))
             for single in _terms_that_occur(operator, goal):
                 yield Fact(compare(whole, op, single), (premise,))
         return
+
+
+def _may_need_strictness(operator: Operator, goal: Goal) -> bool:
+    """That a term with a sequence in it is never 0 is slow to ask, and seldom wanted."""
+    if not elements(operator.body) or goal.claim.op not in ("<=", ">=", "=="):
+        return True
+    return any(operator.node in need.walk() for need in needs(goal, goal.claim))
 
 
 def _terms_that_occur(operator: Operator, goal: Goal) -> Iterator[Node]:
