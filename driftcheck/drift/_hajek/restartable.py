@@ -53,6 +53,7 @@ def check_process(
 ) -> DriftResult:
     """Choose what `given` leaves out, and check the conditions and their bounds."""
     process, horizon = loaded.process, goal.horizon or 0
+    brought = not isinstance(found, str)
     if isinstance(found, str):
         found = require_choice("hitting method", found, _HITTING_METHODS)
     inputs: dict[str, Any] = {}
@@ -67,8 +68,9 @@ def check_process(
     if isinstance(found, str):
         options: dict[str, Any] = {"seed": effort.seed, "confidence": 1 - effort.level}
         found = hitting(process, b, horizon, method=found, curve=True, **options)
-    proved = all(each.verdict is Verdict.PROVED for each in conditions)
-    small = proved and found.log10_interval is not None
+    # A caller who brings the probability, and sets the runs, wants them only as a cross-check.
+    enough = (Verdict.PROVED, Verdict.SUPPORTED) if brought and effort.runs else (Verdict.PROVED,)
+    small = all(each.verdict in enough for each in conditions) and found.log10_interval is not None
     power = exponent(constants, outcome.highest)
     runs = simulate_runs(process, b, horizon, power, effort, cross_check=small)
     truth = _probability(found, runs, horizon, effort.level)

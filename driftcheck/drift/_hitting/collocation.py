@@ -21,7 +21,7 @@ from driftcheck.drift._hitting.assembly import assemble
 from driftcheck.drift._hitting.chain import Chain
 from driftcheck.drift._hitting.panels import breakpoints, spreads
 from driftcheck.drift._hitting.probability import curve
-from driftcheck.drift._hitting.refinement import with_dropped_counted
+from driftcheck.drift._hitting.refinement import finer_cutoff, with_dropped_counted
 from driftcheck.drift._hitting.result import Answer, Question, Unsettled, gap, refinement_errors
 from driftcheck.drift._hitting.truncation import Truncated, find_cut, solve
 from driftcheck.drift._model.process import Floats, Steps
@@ -44,15 +44,32 @@ _FIRST_DEPTH = 8  # spreads of a step below the start, at least
 _TRIES_FOR_MEAN = 3  # a mean that is infinite never settles
 
 
+class _TooShallow(Exception):
+    """The coarsest grid already shows that the cutoff must be finer; the argument says how fine."""
+
+
 def by_kernel(process: FormulaProcess, question: Question) -> Answer:
-    cutoff = _FIRST_CUTOFFS[len(process.dynamics.continuous) > 1]
-    answer, _ = with_dropped_counted(partial(_refine, process, question), cutoff, question.horizon)
+    first = _FIRST_CUTOFFS[len(process.dynamics.continuous) > 1]
+
+    def starting_at(start: float, may_skip: bool = False) -> Answer:
+        def attempt(cutoff: float) -> Answer:
+            return _refine(process, question, cutoff, may_skip and cutoff == start)
+
+        return with_dropped_counted(attempt, start, question.horizon)[0]
+
+    try:
+        answer = starting_at(first, may_skip=True)
+    except _TooShallow as shallow:
+        try:
+            answer = starting_at(*shallow.args)
+        except (TooCostly, Unsettled):
+            answer = starting_at(first)
     if answer.probability.low == -math.inf:
         raise Unsettled("no way to reach b in time was found on the grid")
     return answer
 
 
-def _refine(process: FormulaProcess, question: Question, cutoff: float) -> Answer:
+def _refine(process: FormulaProcess, question: Question, cutoff: float, may_skip: bool) -> Answer:
     b, horizon, tolerance, levels = question
     low = _find_cut(process, question, cutoff)
     grids, finer = _Grids(process, low, b, cutoff), question._replace(tolerance=tolerance / 1000)
@@ -66,6 +83,8 @@ def _refine(process: FormulaProcess, question: Question, cutoff: float) -> Answe
                 raise
             break
         found = _solved(process, chain, finer)
+        if may_skip and found and (deeper := finer_cutoff(found.answer, cutoff, horizon)):
+            raise _TooShallow(deeper)
         answers.append(found and found.answer)
         grids.spent += chain.work(horizon) / _OUTCOME_COST
         error, mean_error = refinement_errors(answers)

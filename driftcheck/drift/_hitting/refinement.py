@@ -30,8 +30,7 @@ def with_dropped_counted(
 ) -> tuple[Answer, float]:
     """An answer whose intervals cover the outcomes left out, and the cutoff it was found with."""
     answer = attempt(cutoff)
-    while cutoff > DEEPEST and answer.dropped > (harmless := _harmless(answer, horizon)):
-        finer = max(min(harmless / _SUMMED, cutoff / _SUMMED), DEEPEST)
+    while finer := finer_cutoff(answer, cutoff, horizon):
         try:
             before, answer, cutoff = answer.dropped, attempt(finer), finer
         except (TooCostly, Unsettled):
@@ -39,6 +38,13 @@ def with_dropped_counted(
         if answer.dropped > before / 2:  # it lies between breakpoints, not in a tail
             break
     return _counted(answer, horizon), cutoff
+
+
+def finer_cutoff(answer: Answer, cutoff: float, horizon: int) -> float | None:
+    """The next cutoff to try, if this one leaves out too much."""
+    if cutoff > DEEPEST and answer.dropped > (harmless := _harmless(answer, horizon)):
+        return max(min(harmless / _SUMMED, cutoff / _SUMMED), DEEPEST)
+    return None
 
 
 def _harmless(answer: Answer, horizon: int) -> float:

@@ -28,11 +28,16 @@ class Place(NamedTuple):
 
     @property
     def step(self) -> Fraction:
-        return linear_form(self.index).get(ONE, Fraction(0))
+        return _constant_part(self.index)
 
     @property
     def stem(self) -> Node:
         return collected(sub(self.index, self.step))
+
+
+@lru_cache(maxsize=4096)
+def _constant_part(index: Node) -> Fraction:
+    return linear_form(index).get(ONE, Fraction(0))
 
 
 @lru_cache(maxsize=4096)
@@ -101,7 +106,9 @@ def _indices(
             is_inside = all(p in known or (p.name, p.stem) not in stems for p in brought)
             is_last = all(pattern.step >= other.step for other in own)
             is_alone = sum(other.name == pattern.name for other in own) == 1
-            has_earlier = any(p.stem == place.stem and p.step < place.step for p in known)
+            # A recursion of order 2 would otherwise find an earlier element for ever.
+            reach = max(1, pattern.step - min(other.step for other in own))
+            has_earlier = any(p.stem == place.stem and p.step <= place.step - reach for p in known)
             if (
                 place in always
                 or is_inside
