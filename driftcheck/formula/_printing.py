@@ -74,8 +74,11 @@ def to_latex(node: Node) -> str:
     def part(arg: Node, level: int) -> str:
         bare = _level(arg) >= level or (arg.op == "/" and level < _ATOM)
         # A sum's body runs on to the right, so as a factor or a base it needs brackets.
-        bare &= not (arg.op in ("sum", "prod", "integral") and node.op in ("*", "^", "factorial"))
-        return to_latex(arg) if bare else rf"\left({to_latex(arg)}\right)"
+        bare &= not (_runs_on(arg) and node.op in ("*", "^"))
+        bare &= node.op != "factorial" or arg.op in ("name", "number", "at")
+        text = to_latex(arg)
+        bare &= not (node.op == "neg" and text.startswith("-"))
+        return text if bare else rf"\left({text}\right)"
 
     match node.op, node.args:
         case "number", _:
@@ -117,7 +120,9 @@ def to_latex(node: Node) -> str:
             return rf"{_LATEX_MOMENTS[op]}\left[{to_latex(inner)}\right]"
         case op, (body, name, low, high) if op in _LATEX_BINDERS:
             limits = f"_{{{to_latex(name)} = {to_latex(low)}}}^{{{to_latex(high)}}}"
-            return f"{_LATEX_BINDERS[op]}{limits} {part(body, _PRODUCT)}"
+            # A last factor without the index could be taken to stand after a product.
+            level = _POWER if op == "prod" and body.op in ("*", "neg") else _PRODUCT
+            return f"{_LATEX_BINDERS[op]}{limits} {part(body, level)}"
         case "integral", (body, name, low, high):
             limits = f"_{{{to_latex(low)}}}^{{{to_latex(high)}}}"
             return rf"\int{limits} {part(body, _PRODUCT)} \,\mathrm{{d}}{to_latex(name)}"
@@ -139,6 +144,10 @@ def to_latex(node: Node) -> str:
         sign = _LATEX_SIGNS.get(node.op, node.op)
         return f" {sign} ".join(part(arg, _level(node) + 1) for arg in node.args)
     return rf"\operatorname{{{node.op}}}\left({', '.join(map(to_latex, node.args))}\right)"
+
+
+def _runs_on(node: Node) -> bool:
+    return _runs_on(node.args[0]) if node.op == "neg" else node.op in ("sum", "prod", "integral")
 
 
 def _range(name: Node, limits: Node, show: Callable[[Node], str]) -> str:

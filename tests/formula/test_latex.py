@@ -76,6 +76,7 @@ c(1-p) \le n(n-1) + 4\lambda^4 (c^*)^2 \lambda --> c*(1 - p) <= n*(n - 1) + 4*la
 \prod_{k=1}^n (1 - \eta_k) \le \beta_1 + \beta_2^n --> prod(1 - eta[k], k, 1, n) <= beta_1 + beta_2^n ;; integer n
 \sum_{t=1}^T g_{t,i}^2 \ge g_{1,i}^2 --> sum(g_i[t]^2, t, 1, T) >= g_i[1]^2 ;; integer T
 \sum_{k=1}^n E_k \ge 0 --> sum(E_seq[k], k, 1, n) >= 0 ;; integer n
+z_{1-\alpha} \ge 0 --> z[1 - alpha] >= 0
 a_n \le n ;; eventually n --> a[n] <= n ;; integer n
 \int_0^\infty e^{-x} \,\mathrm{d}x = \int_{0}^{1} dt --> integral(e^(-x), x, 0, inf) == integral(1, t, 0, 1)
 \|x\|_2^2 + ||y||^2 \ge 2\langle x, y\rangle ;; vector x,y --> norm(x)^2 + norm(y)^2 >= 2*dot(x, y) ;; vector x,y

@@ -20,41 +20,44 @@ DECLARED = Declared(
 N, K, U, V, F, G = map(Node.name, "nkuvfg")
 
 
-def operation(ops, *args):
-    return st.builds(Node, st.sampled_from(ops), *args)
+SIGNS = ["<", "<=", ">", ">=", "==", "!="]
+LEAVES = [
+    *map(Node.name, REALS),
+    *map(Node.number, [0, 1, 2, 12, Fraction(1, 10), Fraction(5, 4)]),
+    *(N, Node("pi"), Node("at", G, Node("+", N, N))),
+]
+# The arguments of each operation: a term, a vector, a comparison, or a fixed node.
+SHAPES = [
+    *((op, "tt") for op in ("+", "*", "/", "^") * 6),
+    *((op, "ttt") for op in ("+", "*", "min", "max")),
+    *((op, "t") for op in (*["neg"] * 6, "factorial", "E", "Var", "harmonic", *FUNCTIONS)),
+    *(("binomial", "tt"), ("if", "ctt"), ("P", "c"), ("norm", "v"), ("dot", "vv")),
+    *(("apply", [F, "v"]), ("sum", ["t", K, N, N]), ("prod", ["t", K, N, N])),
+    ("integral", ["t", Node.name("s"), N, Node("inf")]),
+]
 
 
-def grow(terms):
-    vectors = st.one_of(
-        st.sampled_from([U, V, Node("grad", F, U), Node("+", U, Node("neg", V))]),
-        operation(["*"], terms, st.just(U)),
-    )
-    tests = operation(["<", "<=", ">", ">=", "==", "!="], terms, terms)
-    return st.one_of(
-        operation(["+", "*", "/", "^"], terms, terms),
-        operation(["+", "*", "min", "max"], terms, terms, terms),
-        operation(["neg", "factorial"], terms),
-        operation([*FUNCTIONS, "E", "Var", "harmonic"], terms),
-        operation(["binomial"], terms, terms),
-        operation(["if"], tests, terms, terms),
-        operation(["P"], tests),
-        operation(["norm"], vectors),
-        operation(["dot"], vectors, vectors),
-        operation(["apply"], st.just(F), vectors),
-        operation(["sum", "prod"], terms, st.just(K), st.just(Node.number(1)), st.just(N)),
-        operation(["integral"], terms, st.just(Node.name("s")), st.just(N), st.just(Node("inf"))),
-    )
+@st.composite
+def claims(draw):
+    def one_of(choices):
+        return draw(st.sampled_from(choices))
 
+    def made(kind, depth):
+        if kind == "c":
+            return Node(one_of(SIGNS), made("t", depth), made("t", depth))
+        if kind == "v":
+            vector = one_of([U, V, Node("grad", F, U), Node("+", U, Node("neg", V))])
+            return Node("*", made("t", depth), vector) if draw(st.booleans()) else vector
+        if kind != "t":
+            return kind
+        if draw(st.integers(0, depth)) == 0:
+            return one_of(LEAVES)
+        op, shape = one_of(SHAPES)
+        return Node(op, *(made(each, depth - 1) for each in shape))
 
-LEAVES = st.one_of(
-    st.sampled_from([*map(Node.name, REALS), N, Node("pi"), Node("at", G, Node("+", N, N))]),
-    st.sampled_from([0, 1, 2, 12, Fraction(1, 10), Fraction(5, 4)]).map(Node.number),
-)
-TERMS = st.recursive(LEAVES, grow, max_leaves=12)
-COMPARISONS = operation(["<", "<=", ">", ">=", "==", "!="], TERMS, TERMS)
-CLAIMS = st.one_of(
-    COMPARISONS, operation(["and", "or"], COMPARISONS, COMPARISONS), operation(["not"], COMPARISONS)
-)
+    op, count = one_of([(None, 1), (None, 1), ("not", 1), ("and", 2), ("or", 2)])
+    comparisons = [made("c", 4) for _ in range(count)]
+    return Node(op, *comparisons) if op else comparisons[0]
 
 
 def normal(node):
@@ -67,8 +70,8 @@ def normal(node):
     return Node(node.op, *args, value=node.value)
 
 
-@settings(max_examples=150)
-@given(CLAIMS)
+@settings(max_examples=400)
+@given(claims())
 def test_a_printed_formula_is_read_back(tree):
     formula = Formula.of(tree)
     try:

@@ -23,7 +23,7 @@ _NOT_TYPESET = re.compile(
 _DEFINER = re.compile(
     r"\\((?:re)?newcommand|providecommand|DeclareRobustCommand|[gex]?def|let|DeclareMathOperator"
     r"|DeclarePairedDelimiter(?:X|XPP)?|(?:New|Renew|Provide|Declare)DocumentCommand)(?![a-zA-Z@])"
-    r"\*?\s*\{?\s*(\\(?:[a-zA-Z@]+|.))"
+    r"\*?\s*(?:\{\s*)?(\\(?:[a-zA-Z@]+|.))"
 )
 
 

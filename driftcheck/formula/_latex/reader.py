@@ -26,6 +26,7 @@ from driftcheck.formula._tokens import MAX_LENGTH, error_at
 from driftcheck.formula._tree import BINDERS, Node, within_limits
 
 _DECIMAL = re.compile(r"[-+]?[0-9]*\.?[0-9]+[eE][-+]?[0-9]+")
+_COUNTER = re.compile(r"([i-nstKMNT]|ell)(_\w+)?")
 _MOMENTS = ("E", "P", "Var")
 _ESCAPE = re.compile(
     r"[\a\b\f\v]|\t(?=frac|heta|au\b|ext|imes|ilde|op\b|an)|\r(?!\n)|\n(?=abla|eq\b)"
@@ -285,9 +286,12 @@ class _Reader:
                 part.args[1:] if part.op == "at" else part.args[2:] * (part.op in ("sum", "prod"))
             )
             for name in (n for count in counts if _is_shifted_name(count) for n in count.names):
-                if name in free - settled:
+                # The alpha of z_{1 - alpha} is no integer, so a subscript needs a usual letter.
+                if name in free - settled and (part.op != "at" or _COUNTER.fullmatch(name)):
                     self.kinds["integer"].add(name)
-                    self.notes.append(f"{name} was read as an integer, as it counts terms.")
+                    self.notes.append(
+                        f"{name} was read as an integer, as it is an index or an end of a sum."
+                    )
 
     def refuse_doubtful_sets(self, given: list[Node], trees: list[Node]) -> None:
         links = [link for tree in given for link in conjuncts(tree)]
