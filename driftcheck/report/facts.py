@@ -117,7 +117,8 @@ def _filled(facts: Iterable[Fact]) -> list[Fact]:
 
 def _repair(repair: Finding) -> Text:
     said = Text(repair.details["note"]) if "note" in repair.details else Text(wording(repair)[0])
-    return Text(repair.verdict, " – ", *said.parts)
+    elsewhere = "title" in repair.details and not repair.id.endswith("-repaired")
+    return Text(repair.verdict, " – ", f"{names.name(repair)}. " * elsewhere, *said.parts)
 
 
 def _numbers(finding: Finding) -> str:

@@ -22,6 +22,7 @@ _OWN = {
     "mean-lower": "The lower bound on the mean time",
     "tail-bound": "The bound on the tail",
     "rate-bound": "The bound on the rate",
+    "step": "The shared argument",
     "hits": "The count of hits",
     "record": "The saved file",
 }

@@ -27,7 +27,8 @@ _STRONGEST_FIRST = (*STANDING, Verdict.UNDECIDED, Verdict.REFUTED)
 class Statements:
     """The findings about the paper, by the numbered statement that each belongs to."""
 
-    def __init__(self, findings: Iterable[Finding]) -> None:
+    def __init__(self, findings: Sequence[Finding]) -> None:
+        self.shared_steps = [each for each in findings if each.id.startswith("step/")]
         numbered = (each for each in findings if names.NUMBERED.match(each.id))
         self.by_id = {each.id: each for each in sorted(numbered, key=lambda f: _order(f.id))}
         self.groups: dict[str, list[Finding]] = {}
@@ -48,11 +49,12 @@ class Statements:
         """Whether the main result survives, what holds, and what does not."""
         yield self._main_result()
         # A chain's links repeat their chain.
-        if surprises := [f for f in self.by_id.values() if f.exit_status and f.id.count("/") < 2]:
+        every = (*self.by_id.values(), *self.shared_steps)
+        if surprises := [f for f in every if f.exit_status and f.id.count("/") < 2]:
             named = (f"{names.name(each)} ({each.verdict})" for each in surprises)
             yield Answer("Not as recorded", names.first_few(named) + ".")
         for verdict, label in (
-            (Verdict.PROVED, "Proved as printed"),
+            (Verdict.PROVED, "Holds as printed, proved"),
             (Verdict.CONDITIONAL, "Holds as printed, given arguments that no machine checked"),
             (Verdict.UNDECIDED, "Undecided"),
         ):
@@ -137,9 +139,11 @@ class Statements:
         return Section("What rests on what", blocks)
 
     def in_full(self) -> list[Section]:
+        groups = {names.label(key): group for key, group in self.groups.items()}
+        groups["The steps that both models share"] = self.shared_steps
         return [
-            Section(f"{names.label(key)}, in full", [Findings(group)], folded=True)
-            for key, group in self.groups.items()
+            Section(f"{name}, in full", [Findings(group)], folded=True)
+            for name, group in groups.items()
         ]
 
 
