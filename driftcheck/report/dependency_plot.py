@@ -11,7 +11,7 @@ from functools import partial
 from graphlib import TopologicalSorter
 from itertools import count
 from textwrap import shorten
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from driftcheck.findings import Finding, Verdict
 from driftcheck.report import names
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 MAX_ROWS = 40
 _WIDTH, _ROW, _LANE, _MARGIN = 4.0, 0.4, 0.24, 1.3  # in inches
 _LETTERS_AN_INCH = 12
+_ARROW: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 9, "shrinkA": 5, "shrinkB": 5}
 _TONES = {
     Verdict.PROVED: "#14632e",
     Verdict.CONDITIONAL: "#005a8e",
@@ -104,10 +105,11 @@ def _draw(rows: Mapping[str, Row], figure: Figure) -> None:
         (x, y), tone = places[name], _TONES[row.verdict]
         for source in row.rests_on:
             bend = "arc3" if lanes[source] == lanes[name] else "angle,angleA=90,angleB=0,rad=6"
-            style = {"arrowstyle": "-|>", "mutation_scale": 9, "shrinkA": 5, "shrinkB": 5}
             colour = _TONES[rows[source].verdict]
             axes.add_patch(
-                FancyArrowPatch(places[source], (x, y), connectionstyle=bend, color=colour, **style)
+                FancyArrowPatch(
+                    places[source], (x, y), connectionstyle=bend, color=colour, **_ARROW
+                )
             )
         axes.plot(x, y, "o", color=tone, markersize=9)
         axes.axhspan(y - 0.46 * _ROW, y + 0.46 * _ROW, color=tone, alpha=0.07, linewidth=0)

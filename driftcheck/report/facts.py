@@ -209,7 +209,8 @@ def _spelled_out(name: str, text: str) -> Iterator[str]:
 
 def _terms(text: str) -> list[str]:
     """Split at the commas outside all brackets."""
-    terms, depth = [], 0
+    terms: list[str] = []
+    depth = 0
     for piece in text.split(", "):
         if depth:
             terms[-1] += f", {piece}"

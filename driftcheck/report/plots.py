@@ -49,7 +49,7 @@ def show_as_powers(axis: Axis) -> None:
     """Label an axis that holds logarithms, which may lie beyond the range of floats."""
     from matplotlib.ticker import MaxNLocator
 
-    def power(log: float, _: int) -> str:
+    def power(log: float, _: float) -> str:
         if log != round(log):
             return f"{10**log:.2g}" if abs(log) < 300 else ""
         return f"10{str(round(log)).translate(_SUPERSCRIPTS)}" if log else "1"

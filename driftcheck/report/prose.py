@@ -212,7 +212,7 @@ def _operand_end(items: Sequence[_Item], place: int, after_sign: bool) -> int | 
     if item.is_symbol:
         return end
     # A word is a name only beside a sign that words do not stand beside.
-    beside = [*items[place - 1 : place] * after_sign, *[following] * before_sign]
+    beside = [*[items[place - 1]] * after_sign, *[following] * before_sign]
     firm = any(sign.text not in ("-", "/") or after_sign for sign in beside) or (
         before_sign
         and items[place + 2].kind != "text"
@@ -298,8 +298,8 @@ def _take(rest: list[_Item]) -> str:
     if item.kind == "inner":
         return rf"\langle {_latex(_items(item.text[1:-1]) or [])} \rangle"
     if item.kind == "number":
-        if power := _SCIENTIFIC.fullmatch(item.text):
-            return rf"{power[1]} \times " * (power[1] != "1") + f"10^{{{power[2]}{power[3]}}}"
+        if found := _SCIENTIFIC.fullmatch(item.text):
+            return rf"{found[1]} \times " * (found[1] != "1") + f"10^{{{found[2]}{found[3]}}}"
         return rf"\text{{{item.text}}}" if "," in item.text else item.text
     if item.kind != "name":
         return _SIGNS.get(item.text, item.text)

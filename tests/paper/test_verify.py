@@ -195,6 +195,22 @@ def test_the_reference_report_is_current(default):
     assert stored == {each.id: (each.statement, each.verdict) for each in default.findings}
 
 
+def test_the_summary_goes_from_what_holds_to_the_mildest_error(default, capsys):
+    report.show(default)
+    shown = " ".join(capsys.readouterr().out.split())
+    phrases = (
+        "Holds as printed, proved: Lemmas 7, 8 and 11.",
+        "The result changes: Theorems 3 and 4 are false as printed.",
+        "A hypothesis is missing: Theorem 1, Lemmas 2 and 10",
+        "A slip that changes nothing: Theorem 5",
+        "ours is",
+        "Errata: the result changes",
+        "Symbols",
+    )
+    places = [shown.index(phrase) for phrase in phrases]
+    assert places == sorted(places)
+
+
 def test_the_page_in_a_browser(page):
     playwright = pytest.importorskip("playwright.sync_api")
     chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
@@ -207,6 +223,8 @@ def test_the_page_in_a_browser(page):
         tab.goto(page.as_uri())
         assert [url for url in requests if not url.startswith("data:")] == [page.as_uri()]
         assert tab.locator("h1 + .conclusion").inner_text().startswith("The main result survives")
+        assert tab.locator(".conclusion img").bounding_box()["y"] < 200
+        assert "9 of these 9 formulas are proved equal" in tab.inner_text("body")
         tab.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
         assert tab.locator("math mfrac").first.bounding_box()["height"] > 10
         assert tab.evaluate("[...document.images].filter(each => each.naturalWidth).length") >= 8

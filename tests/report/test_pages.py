@@ -1,6 +1,7 @@
 """What the pages of `prove` and `drift` say first. tests/paper has the page of `verify`."""
 
 import re
+from dataclasses import replace
 from html import unescape
 
 import pytest
@@ -10,7 +11,8 @@ from driftcheck.drift import ask, check
 from driftcheck.proof import load
 from driftcheck.report import dependency_plot, names
 from driftcheck.report.errata import Errata
-from driftcheck.report.text import upper_bound
+from driftcheck.report.pages._statements import Statements
+from driftcheck.report.text import plain, upper_bound
 
 CLAIMS = """
 version = 2
@@ -103,6 +105,18 @@ def test_a_slip_whose_repair_fails_is_not_called_harmless():
     slip = finding("lemma-1", "refuted", consequence="slip")
     for verdict, heading in (("proved", "A slip that changes nothing"), ("undecided", "Refuted")):
         assert list(Errata([slip, finding("lemma-1-repaired", verdict)]).by_heading) == [heading]
+
+
+def test_changed_constants_are_not_blamed_on_the_paper():
+    erratum = replace(finding("lemma-10", "refuted", consequence="slip"), expected=Verdict.REFUTED)
+    broken = [finding("lemma-10-repaired", "refuted"), finding("theorem-4-repaired", "undecided")]
+    statements = Statements([erratum, *broken, finding("theorem-3-repaired", "conditional")])
+    first, *_, last = map(plain, statements.summary())
+    assert first == "With these constants, Theorem 4 is not established, even repaired."
+    assert last == (
+        "✗ Refuted: Lemma 10 is false as printed. Lemma 10, repaired, is false with these "
+        "constants. No repair holds for Lemma 10."
+    )
 
 
 def test_a_wrong_step_is_not_named_like_a_false_statement():

@@ -51,7 +51,10 @@ class Statements:
         # A chain's links repeat their chain.
         every = (*self.by_id.values(), *self.shared_steps)
         if surprises := [f for f in every if f.exit_status and f.id.count("/") < 2]:
-            named = (f"{names.name(each)} ({each.verdict})" for each in surprises)
+            named = dict.fromkeys(
+                f"{'a step of ' * ('/' in each.id)}{names.label(each.id)} ({each.verdict})"
+                for each in sorted(surprises, key=lambda each: "/" in each.id)
+            )
             yield Answer("Not as recorded", names.first_few(named) + ".")
         for verdict, label in (
             (Verdict.PROVED, "Holds as printed, proved"),
@@ -83,18 +86,25 @@ class Statements:
         return text
 
     def _errors(self, group: Sequence[Finding]) -> str:
-        false = [each.id for each in group if "/" not in each.id]
-        steps = [each.id for each in group if "/" in each.id and _key(each.id) not in false]
-        unrepaired = [key for key in false if _weakest(self.repairs(key)) not in STANDING]
+        false = [each for each in group if "/" not in each.id]
+        keys = {_key(each.id) for each in false}
+        steps = [each.id for each in group if "/" in each.id and _key(each.id) not in keys]
+        # What the claim files do not record as false is so only with changed constants.
+        printed = [each for each in false if each.expected is Verdict.REFUTED]
+        changed = [each for each in false if each.expected is not Verdict.REFUTED]
         sentences = []
-        if false:
-            # Statements that share one error can name it.
-            titles = {self.by_id[key].details.get("title", "") for key in false}
-            why = f" {titles.pop()}." if len(titles) == 1 and "" not in titles else ""
-            verb = "are" if len(false) > 1 else "is"
-            sentences.append(f"{_named(false)} {verb} false as printed.{why}")
-        if unrepaired:
-            sentences.append(f"No repair holds for {_named(unrepaired)}.")
+        for some, how in ((printed, "as printed"), (changed, "with these constants")):
+            if some:
+                named = names.together(names.label(each.id) for each in some)
+                named += "," * named.endswith(", repaired")
+                sentences.append(f"{named} {'are' if some[1:] else 'is'} false {how}.")
+        if len(titles := {each.details.get("title") for each in false}) == 1 and not changed:
+            sentences += [f"{title}." for title in titles if title]  # they share one error
+        unrepaired = (
+            each.id for each in printed if _weakest(self.repairs(_key(each.id))) not in STANDING
+        )
+        if named := _named(unrepaired):
+            sentences.append(f"No repair holds for {named}.")
         if steps:
             count = "is a wrong step" if len(steps) == 1 else f"are {len(steps)} wrong steps"
             several = len(set(map(_key, steps))) > 1

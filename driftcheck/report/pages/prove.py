@@ -138,7 +138,7 @@ def _of_file(result: ProofResult, claims: Sequence[Finding]) -> Iterator[Section
 def _stated(finding: Finding) -> Text:
     """Words are only a label: the verdict is about the formula, so that is always shown."""
     *words, last = facts.wording(finding)
-    return Text(*(f"{each}: " for each in words if each not in names.name(finding)), last)
+    return Text(*(f"{each}: " for each in words if str(each) not in names.name(finding)), last)
 
 
 def _thresholds(findings: Sequence[Finding]) -> list[Block]:

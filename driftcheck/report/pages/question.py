@@ -91,8 +91,8 @@ def _answers(
             is_mean = each.id.startswith("mean") and each.bound is not None
             size = number(each.bound) if is_mean else each.formula
             about = f", about {size}" * (size != each.formula and math.isfinite(each.bound or 0))
-            said = f"{_brief(each.statement)}{about} ({each.verdict}), by {each.method}."
-            yield Answer(_BOUNDS[each.id], said, each.verdict)
+            bound = f"{_brief(each.statement)}{about} ({each.verdict}), by {each.method}."
+            yield Answer(_BOUNDS[each.id], bound, each.verdict)
         if not bounds:
             yield "No drift theorem gave a bound."
 

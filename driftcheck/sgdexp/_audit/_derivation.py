@@ -19,7 +19,8 @@ from driftcheck.sgdexp._paper import Paper
 
 _POSITIVE = {name: sp.Symbol(name, positive=True) for name in ("s", "m", "r", "T", "R")}
 _REAL = {name: sp.Symbol(name, real=True) for name in ("w", "sigma")}
-_LAMBDA, _U, _C = sp.Symbol("lambda", positive=True), *sp.symbols("u c", real=True)
+_LAMBDA = sp.Symbol("lambda", positive=True)
+_U, _C = sp.symbols("u c", real=True)
 _DOMAIN = ("s > 0", "m > 0", "r > 0", "T >= 2", "R > 0")
 # The share of samples that move the iterate, as the proofs count it.
 _ACTIVE = {"linear": sp.Integer(1), "relu": sp.Rational(1, 2)}
