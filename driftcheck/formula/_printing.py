@@ -138,6 +138,8 @@ def to_latex(node: Node) -> str:
             signs = (_LATEX_SIGNS.get(link.op, link.op) for link in rest)
             steps = (f" {s} {to_latex(link.args[1])}" for s, link in zip(signs, rest, strict=True))
             return to_latex(first) + "".join(steps)
+        case "abs", (inner,) if inner.op == "abs":  # a double bar would be a norm
+            return rf"\left| \left({to_latex(inner)}\right) \right|"
         case op, (inner,) if op in _LATEX_FENCES:
             return rf"\left{_LATEX_FENCES[op][0]} {to_latex(inner)} \right{_LATEX_FENCES[op][1]}"
     if node.is_condition:

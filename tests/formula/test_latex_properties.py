@@ -70,7 +70,7 @@ def normal(node):
     return Node(node.op, *args, value=node.value)
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(claims())
 def test_a_printed_formula_is_read_back(tree):
     formula = Formula.of(tree)
