@@ -2,8 +2,7 @@
 
 Run `python benchmarks/best_bound.py [PROCESSES]`. The exit status is 1 if a bound is below the
 probability, or an example misses its target. For a random process the probability comes from a
-plain transition matrix, built from numpy.random import Generator
-from scipy's distribution functions and none of driftcheck's code.
+plain transition matrix, built from scipy's distribution functions and none of driftcheck's code.
 """
 
 import math
@@ -82,7 +81,7 @@ def heavy_tail(rng: Generator) -> Case:
 
 
 def autoregression(rng: Generator) -> Case:
-    (text, law), a = light_law(rng), number(rng, -0.6, 0.92)
+    (text, law), a = light_law(rng), number(rng, -0.85, 0.92)
     mean, sd = law.mean() / (1 - a), law.std() / math.sqrt(1 - a * a)
     b, low = math.ceil(mean + sd * rng.uniform(3, 7)), math.floor(mean - 12 * sd)
     start = math.floor(mean)

@@ -51,6 +51,7 @@ def statement(finding: Finding, variable: str = "y") -> list[Block]:
     if not (rows := certificate.get("slopes")):
         return [Text(f"{finding.potential}."), conclusion]
     potential = (finding.potential or "").partition(" through (")[0]
+    variable = found[2] if (found := _INTEGRAL.search(potential)) else variable
     return [
         Text(*_with_integral(f"{potential} between the rows of the table.")),
         conclusion,

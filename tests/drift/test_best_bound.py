@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from driftcheck import InputError
 from driftcheck.drift import Effort, check, formula_process, python_process, recheck
@@ -77,6 +78,36 @@ def test_evident_bounds(step, start, horizon, bound):
     process = formula_process(step, "x ~ bernoulli(0.9)", start=start)
     found = best_bound(process, 10, horizon).finding
     assert (found.verdict, found.bound, found.vacuous) == ("proved", bound, bool(bound))
+
+
+def test_an_autoregression_that_alternates_gets_a_potential_on_both_sides():
+    def at_least(y, z):
+        return stats.norm.sf(z + 0.7 * y - 1)
+
+    case = STUDY["Case"]("1 - 0.7*y + x", ["x ~ normal(0, 1)"], 0, 8, at_least, low=-15)
+    process, truth = formula_process(case.step, case.noise), STUDY["probability"](case, 100)
+    found = best_bound(process, 8, 100).finding
+    assert found.verdict == "proved"
+    assert truth <= found.bound <= 25 * truth
+    good = Certificate.from_dict(found.details["certificate"])
+    assert good.fault(RoundedChain(process, good.grid, 100), Fraction(8)) is None
+    trap = formula_process(f"{case.step} + if(-3.01 < y < -3, 2, 0)", case.noise)
+    coarse = replace(good.grid, spacing=good.grid.spacing * 16, cells=good.grid.cells // 16)
+    calm, _ = Certificate.sharpest(RoundedChain(process, coarse, 100), good.potential, good.level)
+    assert "for z from 3." in calm.fault(RoundedChain(trap, coarse, 100), Fraction(8))
+
+
+def test_a_queue_with_several_servers_is_seen_to_stay_above_0():
+    noise = ["a ~ poisson(2)", "s ~ binomial(min(y, 3), 0.9)"]
+    found = best_bound(formula_process("y + a - s", noise), 40, 1000).finding
+    assert found.verdict == "proved"
+    assert 6.6e-7 < found.bound < 25 * 6.6e-7
+    # One step below 0 leads to b at once.
+    leaky = formula_process(
+        "if(y < 0, 40, y + a - s - (if(y == 7, 9, 0)))",
+        ["a ~ poisson(2)", "s ~ binomial(max(min(y, 3), 0), 0.9)"],
+    )
+    assert best_bound(leaky, 40, 1000).finding.bound > 0.9
 
 
 def test_a_step_that_changes_with_k_is_covered_at_every_k():

@@ -35,6 +35,7 @@ _SPARE = 1.001  # in c, so that another release's wider enclosures pass too
 class Certificate:
     """V is `potential`, capped at `level`, and `level` from the grid's top on; E V(next) <= V + c.
 
+    If the grid has a centre, V is that function of the distance from it.
     Holding one proves nothing: `fault` is what checks it.
     """
 
@@ -64,14 +65,15 @@ class Certificate:
             if rise <= ball(self.c):
                 return None
         low, high = map(float, chain.states(cell))
-        where = f"at y = {low:.9g}" if low == high else f"for y from {low:.9g} to {high:.9g}"
+        y = self._variable
+        where = f"at {y} = {low:.9g}" if low == high else f"for {y} from {low:.9g} to {high:.9g}"
         return (
             f"{where}, E V(next) - V could be bounded only by {text(decimal_above(rise, 3))}, "
             f"which is above c = {text(self.c)}"
         )
 
     def bound(self, process: FormulaProcess, horizon: int) -> arb:
-        start = limits(process.initial)[1]
+        start = max(map(self.grid.place, limits(process.initial)))
         with precision(BITS):
             at_start = level = ball(self.level)
             if start < self.grid.top:
@@ -79,7 +81,16 @@ class Certificate:
             return kushner_bound(at_start, ball(self.c), horizon, level)
 
     def describe(self) -> str:
-        return describe(self.potential, self.level, float(self.grid.top))
+        stated = describe(self.potential, self.level, float(self.grid.top), self._variable)
+        centre = self.grid.centre
+        if centre is None:
+            return stated
+        shift = f" {'-' if centre > 0 else '+'} {float(abs(centre)):.15g}" if centre else ""
+        return f"With z = |y{shift}|, {stated}"
+
+    @property
+    def _variable(self) -> str:
+        return "y" if self.grid.centre is None else "z"
 
     def to_dict(self) -> dict[str, Any]:
         grid = self.grid
@@ -93,6 +104,7 @@ class Certificate:
                 "spacing": str(grid.spacing),
                 "cells": grid.cells,
                 "digits": grid.digits,
+                **({} if grid.centre is None else {"centre": str(grid.centre)}),
             },
         }
 
@@ -111,17 +123,19 @@ class Certificate:
             raise InputError("the grid's spacing must be positive")
         cells = require_integer("the grid's cells", grid.get("cells"), 1, MAX_CELLS)
         digits = require_integer("the grid's digits", grid.get("digits"), 1, MAX_DIGITS)
+        centre = _read_fraction("centre", grid["centre"]) if "centre" in grid else None
         return cls(
             potential=read_potential(data.get("potential")),
             level=read_decimal(data.get("L")),
             c=read_decimal(data.get("c")),
-            grid=Grid(low, spacing, cells, digits),
+            grid=Grid(low, spacing, cells, digits, centre),
         )
 
 
 def covers_target(chain: RoundedChain, b: Fraction) -> bool:
     """Whether every state from b on is at the grid's top or above it."""
     grid = chain.grid
+    b -= grid.centre or 0
     return grid.top - grid.spacing < b if chain.on_lattice else grid.top <= b
 
 

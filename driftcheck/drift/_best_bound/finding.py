@@ -147,7 +147,9 @@ def _by_proof(process: FormulaProcess, b: Any, horizon: int, guess: float) -> Be
     if finding.vacuous:
         return BestBound(evident)
     proposal, top = Proposal(certificate.potential, certificate.level), float(chain.grid.top)
-    return _with_curves(finding, proposal, certificate.c, float(process.initial), top, horizon)
+    start = float(chain.grid.place(limits(process.initial)[1]))
+    shift = float(chain.grid.centre or 0)
+    return _with_curves(finding, proposal, certificate.c, start, top, horizon, shift)
 
 
 def _by_sampling(
@@ -207,9 +209,18 @@ def _with_bound(draft: Finding, bound: arb, **details: Any) -> Finding:
 
 
 def _with_curves(
-    finding: Finding, proposal: Proposal, c: Decimal, start: float, top: float, horizon: int
+    finding: Finding,
+    proposal: Proposal,
+    c: Decimal,
+    start: float,
+    top: float,
+    horizon: int,
+    shift: float = 0,
 ) -> BestBound:
-    """V capped at V(y) meets the same condition, so it bounds the chance of reaching y as well."""
+    """V capped at V(y) meets the same condition, so it bounds the chance of reaching y as well.
+
+    `start` and `top` are distances from the state `shift`.
+    """
     ys = np.linspace(float(proposal.potential.base), top, _CURVE_POINTS)
     phi = proposal.log1p(np.append(ys, start), top)
     with np.errstate(divide="ignore"):
@@ -220,8 +231,8 @@ def _with_curves(
     ]
     return BestBound(
         finding,
-        tuple((y, (log - pairs[-1][1]) / math.log(10)) for y, log in pairs),
-        tuple((y, float(numerator - log) / math.log(10)) for y, log in pairs if y > start),
+        tuple((y + shift, (log - pairs[-1][1]) / math.log(10)) for y, log in pairs),
+        tuple((y + shift, float(numerator - log) / math.log(10)) for y, log in pairs if y > start),
     )
 
 
@@ -259,7 +270,9 @@ def _beside(finding: Finding, truth: Computed) -> Finding:
         interval=interval and (10.0 ** interval[0], 10.0 ** interval[1]),
         details={**finding.details, "log10_estimate": estimate, "log10_interval": interval},
     )
-    if finding.verdict is Verdict.SUPPORTED and interval and interval[0] > _log10_bound(finding):
-        reason = "The computed probability is above this bound, so a bad state or jump was missed."
+    if finding.verdict in _STANDING and interval and interval[0] > _log10_bound(finding) + 1e-9:
+        sampled = finding.verdict is Verdict.SUPPORTED
+        cause = "a bad state or jump was missed" if sampled else "one of the two is wrong"
+        reason = f"The computed probability is above this bound, so {cause}."
         return replace(finding, verdict=Verdict.UNDECIDED, reason=reason)
     return finding

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
+from dataclasses import replace
 from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 
@@ -11,7 +13,14 @@ import numpy as np
 from driftcheck._parallel import stream
 from driftcheck.drift._best_bound.certificate import Certificate, limits
 from driftcheck.drift._best_bound.transitions import cells_around, sample_cells, transitions
-from driftcheck.drift._checkers.rounding import MAX_CELLS, MAX_DIGITS, Grid, RoundedChain, is_linear
+from driftcheck.drift._checkers.rounding import (
+    MAX_CELLS,
+    MAX_DIGITS,
+    CannotRound,
+    Grid,
+    RoundedChain,
+    is_linear,
+)
 from driftcheck.drift._processes.formula.process import FormulaProcess
 from driftcheck.drift._theorems.potential_search import (
     Question,
@@ -23,10 +32,12 @@ from driftcheck.drift._theorems.potential_search import (
 _FEWEST_DIGITS = 30  # tails are followed further only if the bound is that small
 # Rounding up costs a factor of about exp(4 length * spacing / variance), whatever the drift.
 _CELLS_PER_VARIANCE = 6
-_FEWEST_CELLS = 1024
+_FEWEST_CELLS, _FEWEST_SLOW_CELLS = 4096, 1024
 _MOST_SLOW_CELLS = 2**13  # for a step that is not linear in y, or a tail as long as the grid
 _POWERS = (0.998, 0.99, 0.95, 0.8)
 _CLOSE_ENOUGH = math.log(2.2)  # of the proved bound to the search's
+# Past this bound, or this ratio to the probability, another kind of potential is worth a try.
+_WEAK, _LOOSE = 1e-2, 1e3
 _PILOT_RUNS, _PILOT_STEPS = 256, 200
 
 
@@ -37,24 +48,40 @@ def synthesise(
 
     A guess at log10 of the probability saves time where that is tiny.
     """
-    low, spacing, cells = _layout(process, b)
-    question = Question(float(process.initial), float(low + cells * spacing), horizon)
     digits = min(max(_FEWEST_DIGITS, 8 + int(math.log10(horizon) - log10_guess)), MAX_DIGITS)
+    found = [_on_grid(process, _layout(process, b, _lowest(process, b), digits), horizon)]
+    best, chain = found[0]
+    # A potential that never falls is no use if low states lead high, as in y' = -0.7 y + x.
+    loose = _WEAK if not log10_guess else min(_WEAK, _LOOSE * 10.0**log10_guess)
+    is_cheap = chain.on_lattice or not _noise_varies(chain)
+    if is_cheap and not best.bound(process, horizon) < loose:
+        centre = _usual_state(process, b, 1 / 2)
+        if process.bounds[0] < centre - (b - centre) / 2:
+            with suppress(CannotRound):
+                found.append(_on_grid(process, _around(process, b, centre, digits), horizon))
+    return min(found, key=lambda each: each[0].bound(process, horizon).upper())
+
+
+def _on_grid(process: FormulaProcess, grid: Grid, horizon: int) -> tuple[Certificate, RoundedChain]:
+    question = Question(float(grid.place(limits(process.initial)[1])), float(grid.top), horizon)
     while True:
-        search = _Search(
-            RoundedChain(process, Grid(low, spacing, cells, digits), horizon), question
-        )
-        if digits == MAX_DIGITS or not search.needs_longer_tails():
+        search = _Search(RoundedChain(process, grid, horizon), question)
+        if grid.digits == MAX_DIGITS or not search.needs_longer_tails():
             break
-        digits = min(4 * digits, MAX_DIGITS)
+        grid = replace(grid, digits=min(4 * grid.digits, MAX_DIGITS))
     best, chain = search.prove(process), search.chain
-    if _has_heavy_tail(process) and (
+    bound, heavy = best.bound(process, horizon), _has_heavy_tail(process)
+    if (heavy or not bound < _WEAK) and (
         simpler := polynomial_potential(search.steps, question, search.knots[0])
     ):
         other = Certificate.sharpest(chain, *simpler)[0]
-        if other.bound(process, horizon) < 2 * best.bound(process, horizon):
+        if other.bound(process, horizon) < bound * (2 if heavy else 1):
             best = other  # a formula reads better than a table
     return best, chain
+
+
+def _noise_varies(chain: RoundedChain) -> bool:
+    return any(len(block.shifts) < len(chain.cells) for block in chain.sides[0])
 
 
 class _Search:
@@ -71,7 +98,9 @@ class _Search:
         log_rate = self._fitted.log_rise(self.steps, self._question.top) - float(
             self._fitted.level.ln()
         )
-        cut_off = any(not block.jumps.beyond.is_zero() for block in self.chain.blocks)
+        cut_off = any(
+            not block.jumps.beyond.is_zero() for side in self.chain.sides for block in side
+        )
         return cut_off and log_rate < (3 - self.chain.grid.digits) * math.log(10)
 
     def prove(self, process: FormulaProcess) -> Certificate:
@@ -99,35 +128,46 @@ def _has_heavy_tail(process: FormulaProcess) -> bool:
     return any("heavy" in noise.law.tails for noise in process.noises)
 
 
-def _layout(process: FormulaProcess, b: Fraction) -> tuple[Fraction, Fraction, int]:
-    """The grid's lowest point, its spacing and its number of cells."""
+def _lowest(process: FormulaProcess, b: Fraction) -> Fraction:
+    """Where the grid begins: at the process's floor, or else below its usual states."""
     start, floor = limits(process.initial)[0], process.bounds[0]
     low = limits(floor)[0] if floor.is_finite else None
     if low is None or low < start - 2 * (b - start):
-        usual = _lowest_usual_state(process, b)
+        usual = _usual_state(process, b, 1 / 5)
         low = usual if low is None else max(low, usual)
+    return low
+
+
+def _around(process: FormulaProcess, b: Fraction, centre: Fraction, digits: int) -> Grid:
+    grid = _layout(process, b, centre, digits)
+    return replace(grid, low=Fraction(0), centre=grid.low)
+
+
+def _layout(process: FormulaProcess, b: Fraction, low: Fraction, digits: int) -> Grid:
     if process.denominator is not None:
         spacing = Fraction(1, process.denominator)
-        first = math.ceil(low / spacing)
+        first = min(math.ceil(low / spacing), math.ceil(b / spacing) - 1)
         if (cells := math.ceil(b / spacing) - first) <= MAX_CELLS:
-            return first * spacing, spacing, cells
+            return Grid(first * spacing, spacing, cells, digits)
     unit = Fraction(10) ** (math.floor(math.log10(b - low)) - 6)
     low = round(low / unit) * unit
     deviations = float(b - low) / _deviation(process, float(low + b) / 2)
-    most = MAX_CELLS if is_linear(process, b) and not _has_heavy_tail(process) else _MOST_SLOW_CELLS
-    cells = int(min(max(_CELLS_PER_VARIANCE * min(deviations, most) ** 2, _FEWEST_CELLS), most))
-    return low, (b - low) / cells, cells
+    quick = is_linear(process, b) and not _has_heavy_tail(process)
+    fewest, most = (_FEWEST_CELLS, MAX_CELLS) if quick else (_FEWEST_SLOW_CELLS, _MOST_SLOW_CELLS)
+    cells = int(min(max(_CELLS_PER_VARIANCE * min(deviations, most) ** 2, fewest), most))
+    return Grid(low, (b - low) / cells, cells, digits)
 
 
-def _lowest_usual_state(process: FormulaProcess, b: Fraction) -> Fraction:
-    """A round state below the start, under which the process spends little time, if near."""
+def _usual_state(process: FormulaProcess, b: Fraction, share: float) -> Fraction:
+    """A round state below b, under which the process spends about this share of its time."""
     rng, start = stream(0, "best-bound"), float(process.initial)
     states, steps = process.start(_PILOT_RUNS, rng), np.zeros(_PILOT_RUNS, np.int64)
     ends = process.advance(states, steps, _PILOT_STEPS, float(b), rng)[0]
     depth = float(b) - start + 20 * _deviation(process, start)
-    low = min(max(float(np.sort(ends)[_PILOT_RUNS // 5]), start - depth), start)
-    unit = Fraction(10) ** math.floor(math.log10((float(b) - low) / 20))
-    return Fraction(low) // unit * unit
+    usual = max(float(np.sort(ends)[int(_PILOT_RUNS * share)]), start - depth)
+    usual = usual if share >= 1 / 2 and usual < b else min(usual, start)
+    unit = Fraction(10) ** math.floor(math.log10((float(b) - usual) / 20))
+    return Fraction(usual) // unit * unit
 
 
 def _deviation(process: FormulaProcess, y: float) -> float:

@@ -39,13 +39,8 @@ def cells_around(chain: RoundedChain, states: Floats) -> set[int]:
 
 def transitions(chain: RoundedChain, cells: Iterable[int]) -> Transitions:
     grid, cells = chain.grid, list(cells)
-    rows: dict[int, list[tuple[Floats, Floats]]] = {cell: [] for cell in cells}
-    for block in chain.blocks:
-        if inside := [cell for cell in cells if 0 <= cell - block.first < len(block.shifts)]:
-            law = _BinnedLaw(block)
-            for cell in inside:
-                rows[cell].append(law.landings(block.shifts[cell - block.first], grid.cells))
-    merged = [np.concatenate(row, axis=1) for row in rows.values()]
+    merged = [row for blocks in chain.sides for row in _landings(blocks, cells, grid.cells)]
+    cells *= len(chain.sides)
     merged = [_highest_unit_of_mass(row[:, (row[0] > 0) & (row[1] > 0)]) for row in merged]
     after, chances = np.zeros((2, len(cells), 1 + max(row.shape[1] for row in merged)))
     for place, row in enumerate(merged):
@@ -54,6 +49,17 @@ def transitions(chain: RoundedChain, cells: Iterable[int]) -> Transitions:
     low, spacing = float(grid.low), float(grid.spacing)
     after = np.where(after < grid.cells, low + spacing * after, np.inf)
     return Transitions(low + spacing * np.maximum(cells, 0), after, chances)
+
+
+def _landings(blocks: list[Block], cells: list[int], top: int) -> list[Floats]:
+    """For each cell, a row of grid points above a row of their chances."""
+    rows: dict[int, list[tuple[Floats, Floats]]] = {cell: [] for cell in cells}
+    for block in blocks:
+        if inside := [cell for cell in cells if 0 <= cell - block.first < len(block.shifts)]:
+            law = _BinnedLaw(block)
+            for cell in inside:
+                rows[cell].append(law.landings(block.shifts[cell - block.first], top))
+    return [np.concatenate(row, axis=1) for row in rows.values()]
 
 
 def _highest_unit_of_mass(row: Floats) -> Floats:

@@ -20,6 +20,7 @@ from driftcheck.drift._model.process import Floats
 
 _ROWS = 8
 _HEAD_START = 0.1  # the share of the climb by which the table begins below the restoring drift
+_RARELY = 1e-4  # a state that reaches the top more often only seems to drift down
 _DEGREES = np.array([1, 2, 3, 4, 6, 9, 14, 24])
 _LARGEST_PHI = 5000.0  # where b cannot be reached at all, the search stops here
 # The barrier's weight, times the number of states: about how far log(bound) is from its least.
@@ -135,7 +136,8 @@ def choose_knots(steps: Transitions, question: Question, low: float) -> Floats:
     """Round states, from a little below where the drift first points down, but not below `low`."""
     states, top = steps.states, question.top
     drift = (steps.chances * steps.after.clip(low, top)).sum(axis=1) - states
-    falling = states[(drift < 0) & (states >= low)]
+    clear = (steps.chances * (steps.after >= top)).sum(axis=1) < _RARELY  # the top is no wall
+    falling = states[(drift < 0) & (states >= low) & clear]
     first = float(falling.min()) if len(falling) else low
     first = max(first - _HEAD_START * (top - first), low)
     unit = 10.0 ** math.floor(math.log10((top - first) / 20))

@@ -20,6 +20,7 @@ from driftcheck.drift._checkers.rounding.terms import (
     Draw,
     StandardStep,
     branches,
+    folded,
     standardised,
 )
 from driftcheck.drift._laws.balls import CONTINUOUS
@@ -41,13 +42,18 @@ _NO_JUMP = Jumps(0, arb_poly([1]), arb(0))
 class Grid:
     """The points low + i * spacing, for i from 0 to `cells`. The last one is the `top`.
 
-    A tail whose chance is below 10^-digits counts as reaching the top.
+    A tail whose chance is below 10^-digits counts as reaching the top. With a `centre`, the
+    points are distances from that state, on either side of it.
     """
 
     low: Fraction
     spacing: Fraction
     cells: int
     digits: int
+    centre: Fraction | None = None
+
+    def place(self, y: Fraction) -> Fraction:
+        return y if self.centre is None else abs(y - self.centre)
 
     @property
     def top(self) -> Fraction:
@@ -70,6 +76,8 @@ class RoundedChain:
 
     Attributes
     ----------
+    sides
+        The blocks whose sum bounds a step: one list, or with a centre one for each side of it.
     surely_defined
         Whether the step and its laws' arguments were shown to be defined on all cells.
 
@@ -81,18 +89,24 @@ class RoundedChain:
     def __init__(self, process: FormulaProcess, grid: Grid, horizon: int) -> None:
         self.grid, self._k = grid, (Fraction(0), Fraction(max(horizon - 1, 0)))
         spacing = process.spacing and Fraction(process.spacing.p, process.spacing.q)
-        self.on_lattice = grid.spacing == spacing and grid.low % grid.spacing == 0
+        self.on_lattice = grid.spacing == spacing and all(
+            point % grid.spacing == 0 for point in (grid.low, grid.centre or 0)
+        )
         least = process.bounds[0]
         self._floor = Fraction(least.p, least.q) if least.is_finite else -math.inf
-        step = standardised(process.formula.tree, process.noises)
+        steps = [standardised(process.formula.tree, process.noises)]
+        if grid.centre is not None:
+            steps, self._floor = [folded(steps[0], grid.centre, s) for s in (1, -1)], Fraction(0)
+        elif self._floor < 0 and process.initial >= 0 and self._keeps_counting(steps[0]):
+            self._floor = Fraction(0)
         self._below = self._cells_below(one_by_one=any(n.law.names for n in process.noises))
-        self.surely_defined = self._is_defined(step)
+        self.surely_defined = all(map(self._is_defined, steps))
         with precision(BITS):
             rounder = Rounder(grid.spacing, 2 * grid.cells, grid.digits)
-            self.blocks = [
-                block
-                for branch in branches(step, grid.top, self.on_lattice)
-                for block in self._blocks(branch, rounder)
+            cases = (branches(step, grid.top, self.on_lattice) for step in steps)
+            self.sides = [
+                [block for branch in side for block in self._blocks(branch, rounder)]
+                for side in cases
             ]
 
     @property
@@ -115,17 +129,35 @@ class RoundedChain:
             raise CannotRound("the potential is not 0 below the grid")
         with precision(BITS):
             values = [v.min(level) for v in potential.balls(grid.low, grid.spacing, grid.cells)]
-            rises = [arb(0)] * len(self._below) + [-value for value in values]
-            for block in self.blocks:
-                for place, mean in enumerate(_means(block, values, level), block.first):
-                    rises[place + len(self._below)] += mean
             largest, worst = arb(0), 0
-            for cell, rise in zip(self.cells, rises, strict=True):
-                if not rise.is_finite():
-                    raise CannotRound("the potential could not be enclosed")
-                if not rise <= largest:
-                    largest, worst = largest.max(rise.upper()).upper(), cell
+            for blocks in self.sides:
+                rises = [arb(0)] * len(self._below) + [-value for value in values]
+                for block in blocks:
+                    for place, mean in enumerate(_means(block, values, level), block.first):
+                        rises[place + len(self._below)] += mean
+                for cell, rise in zip(self.cells, rises, strict=True):
+                    if not rise.is_finite():
+                        raise CannotRound("the potential could not be enclosed")
+                    if not rise <= largest:
+                        largest, worst = largest.max(rise.upper()).upper(), cell
         return largest, worst
+
+    def _keeps_counting(self, step: StandardStep) -> bool:
+        """Whether no step from 0 or above, and below the top, ends below 0, state by state.
+
+        Bounds for all states at once miss that for a count that loses `binomial(min(y, 3), p)`.
+        """
+        count = self.grid.top / self.grid.spacing
+        if not (self.on_lattice and count <= _LATTICE_BLOCKS):
+            return False
+        states = (index * self.grid.spacing for index in range(int(count)))
+        return all(enclose(step.tree, self._ranges(step, (y, y)))[0] >= 0 for y in states)
+
+    def _ranges(self, step: StandardStep, states: Interval) -> dict[str, Interval]:
+        known = {"y": states, "k": self._k}
+        for draw in step.draws:
+            known[draw.name] = _support(draw, known)
+        return known
 
     def _cells_below(self, one_by_one: bool) -> list[Interval]:
         low, spacing, floor = self.grid.low, self.grid.spacing, self._floor
@@ -141,9 +173,7 @@ class RoundedChain:
 
     def _is_defined(self, step: StandardStep) -> bool:
         top = self.states(self.grid.cells - 1)[1]
-        known = {"y": (self._floor, max(top, self._floor)), "k": self._k}
-        for draw in step.draws:
-            known[draw.name] = _support(draw, known)
+        known = self._ranges(step, (self._floor, max(top, self._floor)))
         return all(enclose(condition, known)[0] == 1 for condition in step.needs)
 
     def _blocks(self, branch: Branch, rounder: Rounder) -> Iterator[Block]:
@@ -195,6 +225,9 @@ def _support(draw: Draw, known: Mapping[str, Interval]) -> Interval:
     if draw.family in CONTINUOUS:
         low, high = CONTINUOUS[draw.family].support
         return -math.inf if low is None else Fraction(low), Fraction(high) if high else math.inf
+    if draw.family in ("bernoulli", "binomial"):
+        trials = enclose(draw.arguments[0], known)[1] if draw.family == "binomial" else Fraction(1)
+        return Fraction(0), max(trials, Fraction(0))
     if draw.family not in ("choice", "discrete_uniform"):
         return Fraction(draw.family == "geometric"), math.inf
     values = (

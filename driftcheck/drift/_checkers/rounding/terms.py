@@ -86,6 +86,17 @@ def standardised(step: Node, noises: Iterable[Noise]) -> StandardStep:
     return StandardStep(tree, tuple(draws), (*needs, *domain(tree)))
 
 
+def folded(step: StandardStep, centre: Fraction, side: int) -> StandardStep:
+    """The step of the distance from `centre`, from above it for side 1 and below for side -1."""
+    place = {"y": _as_node({(): centre, (_name("y"),): Fraction(side)})}
+    draws = (
+        draw._replace(arguments=tuple(argument.substitute(place) for argument in draw.arguments))
+        for draw in step.draws
+    )
+    distance = Node("abs", Node("+", step.tree.substitute(place), Node.number(-centre)))
+    return StandardStep(distance, tuple(draws), tuple(n.substitute(place) for n in step.needs))
+
+
 def branches(step: StandardStep, top: Fraction, on_lattice: bool) -> list[Branch]:
     """Formulas of which one is always at least min(next state, top).
 
