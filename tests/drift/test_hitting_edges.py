@@ -108,7 +108,7 @@ def test_two_sign_changes_close_together(half_width):
     step = f"max(y + if((x - 0.5)^2 < {half_width}^2, 1, -1), 0)"
     up = integrate.quad(lambda x: stats.norm.pdf(0.5 + x), -half_width, half_width)[0]
     found = solved(step, "x ~ normal(0, 1)", 4, 60)
-    assert holds(found.interval, reflected({1: up, -1: 1 - up}, 4, 60)[0])
+    assert holds(found.interval, reflected({1: up, -1: 1 - up}, 4, 60)[0], width=1e-5)
 
 
 def test_a_narrow_band_of_states():
@@ -148,9 +148,9 @@ def test_a_tiny_mass_beside_a_continuous_noise():
 
 
 def test_a_tiny_mass_beside_two_continuous_noises():
-    noise = ["s ~ exponential(4)", "g ~ exponential(1/3)", "z ~ bernoulli(2e-47)"]
-    found = solved("max(y + s - g + 500*z, 0)", noise, 36, 100, tolerance=0.01)
-    assert holds(found.interval, 100 * 2e-47, width=0.02)
+    noise = ["s ~ exponential(2)", "g ~ exponential(1)", "z ~ bernoulli(2e-35)"]
+    found = solved("max(y + s - g + 500*z, 0)", noise, 100, 100, tolerance=0.01)
+    assert holds(found.interval, 100 * 2e-35, width=0.02)
 
 
 def test_a_mass_too_small_for_a_float_is_not_called_zero():

@@ -105,7 +105,8 @@ def _refine(process: FormulaProcess, question: Question, cutoff: float, may_skip
             coarse = _Grids(process, low, b, cutoff, levels).chain(adequate)
             answer = answer._replace(curve=curve(coarse, levels, horizon))
     # Every grid has the same rounded ends of a narrow band, so refining does not show their error.
-    blur = 10 * ROOT_ERROR * max(abs(low), abs(b)) / grids.breakpoints.narrowest
+    *_, narrowest, root_error = grids.breakpoints
+    blur = 10 * root_error * max(abs(low), abs(b)) / narrowest
     return answer.widened(error + blur, mean_error + blur)
 
 
@@ -180,7 +181,7 @@ class _Grids:
         return np.unique(np.concatenate(edges))
 
     def _rule(self, refinement: int, edges: Floats) -> Rule:
-        own, inherited, _, narrowest = self.breakpoints
+        own, inherited, _, narrowest, _ = self.breakpoints
         # A band is inherited whole, however late, and a piece of the noise could span it.
         inherited = inherited if narrowest < math.inf else inherited[:_CUT_LEVELS]
         levels = np.unique([self._b, self._low, *self._levels, *own, *inherited])

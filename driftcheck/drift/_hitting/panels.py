@@ -52,24 +52,30 @@ class Breakpoints(NamedTuple):
         States that a test such as y == 0 sets apart from their neighbours.
     narrowest
         The least distance between two jumps of the step.
+    root_error
+        How far rounding may have moved a jump, relatively.
     """
 
     own: list[float]
     inherited: list[float]
     atoms: list[float]
     narrowest: float
+    root_error: float
 
 
 def breakpoints(process: FormulaProcess, low: float, high: float, b: float) -> Breakpoints:
     """Those between `low` and `high`."""
     dynamics, ends = process.dynamics, np.linspace(low, high, _BRACKETS + 1)
-    points, jumps = [low, high], []
+    points, jumps, errors = [low, high], [], [ROOT_ERROR]
 
     def roots(switch: Switch) -> list[float]:
         # The brackets overlap, or a jump on a round number could fall between two.
         reach = (not switch.continuous) * (ends[1] - ends[0]) / 100
         brackets = np.zeros(_BRACKETS, np.int64), ends[:-1], np.minimum(ends[1:] + reach, high)
-        _, y, paired, slivers = crossings(Curves(switch, [0.0] * len(dynamics.known), 0), *brackets)
+        curves = Curves(switch, [0.0] * len(dynamics.known), 0)
+        _, y, paired, slivers = crossings(curves, *brackets)
+        if switch.kind == "jump" and len(y):
+            errors.append(ROOT_ERROR * curves.conditioning(np.zeros(len(y), np.int64), y).max())
         twins = paired & (np.diff(y, append=np.inf) <= _SAME_JUMP * np.abs(y))
         if switch.kind == "jump" and (len(slivers[0]) or (switch.continuous and twins.any())):
             raise Unsettled("the step has a band of states too narrow for floating point")
@@ -100,4 +106,4 @@ def breakpoints(process: FormulaProcess, low: float, high: float, b: float) -> B
         if not (levels := add(found, min(apart, narrowest / 4), 2 + len(own) + _MOST_INHERITED)):
             break
     atoms = [y for y in map(float, dynamics.tested_constants) if low <= y <= high and y < b]
-    return Breakpoints(own, points[2 + len(own) :], atoms, narrowest)
+    return Breakpoints(own, points[2 + len(own) :], atoms, narrowest, max(errors))

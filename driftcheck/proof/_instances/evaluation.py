@@ -90,6 +90,10 @@ class Evaluator(ABC):
         """The value of a name, once it is seen to be one that the name may have."""
         return value
 
+    def late_sum(self, node: Node, bound: Bound, term: Term, low: int, high: Value) -> Value:
+        """A sum up to a name that stands for every late index."""
+        raise Unknown
+
     def number(self, value: Any) -> Value:
         return self.constant(Node.number(value)) if isinstance(value, int) else value
 
@@ -265,7 +269,9 @@ class Evaluator(ABC):
         )
         if node.op == "integral":
             return self.integral(term, low, high)
-        first, last = self.index(low), None if high is None else self.index(high)
+        first, last = self.index(low), None if high is None else self.integer(high)
+        if high is not None and last is None:
+            return self.late_sum(node, bound, term, first, high)
         if last is not None and last < first:
             empty = self.number(int(node.op == "prod"))
             return (empty,) * self.instance.dimension if self.statement.is_vector(node) else empty

@@ -202,6 +202,17 @@ class Exact(Evaluator):
             return tuple(self.symbol((name, shift, i)) for i in range(self.instance.dimension))
         return self.symbol((name, shift))
 
+    def late_sum(self, node: Node, bound: Any, term: Term, low: int, high: Node) -> Value:
+        """Known if its terms are all 0 past the listed elements."""
+        shift, listed = self.late and offset(high, self.late.value), self.listed_until()
+        moves = any(isinstance(bound.get(name), Node) for name in node.args[0].names)
+        if shift is None or abs(shift) > MAX_OFFSET or node.op != "sum" or moves:
+            raise Unknown
+        later = [*range(listed + 1, listed + MAX_OFFSET + 1), self.late]
+        if low > listed or any(term(index) != ZERO for index in later):
+            raise Unknown
+        return self.series(node, term, low, listed)
+
     def mean(self, body: Node, bound: Any) -> Value:
         self._means += 1
         try:

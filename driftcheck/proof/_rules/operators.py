@@ -155,6 +155,8 @@ def _operator(operator: Operator, goal: Goal) -> Node:
             fixed = {f: c for f, c in fixed.items() if _can_leave(f, c, operator, goal)}
         constant = product(fixed, number)
         body = product({f: count for f, count in powers.items() if f not in fixed})
+        if body == ONE and operator.is_finite and plainly(goal, operator.has_terms()):
+            return mul(constant, operator.count)
     name = _index_for(body, index, goal)
     return mul(constant, operator.over(body.substitute({index.value: name}), name))
 

@@ -277,10 +277,11 @@ def _gauss_points(
     high, laws = (offset + 1 - half[parent]) * rule.width, law.take(parent)
     pieces = _Pieces(parent, laws.at_score(low), laws.at_score(high), low, high)
 
-    def blur(parent: Steps, x: Floats) -> tuple[Floats, Floats]:
+    def blur(curves: Curves, parent: Steps, x: Floats) -> tuple[Floats, Floats]:
         """The scores of breakpoints, and how far rounding may have moved them."""
         laws, shift = law.take(parent), np.nan_to_num(np.abs(pick(location / scale, parent)))
-        score, nearby = laws.score(x), ROOT_ERROR * (np.abs(x) + shift)
+        nearby = ROOT_ERROR * (np.abs(x) + shift) * curves.conditioning(parent, x)
+        score = laws.score(x)
         moved = np.fmin(*(np.abs(laws.score(x + side * nearby) - score) for side in (-1, 1)))
         return score, np.nan_to_num(moved, posinf=0) + ROOT_ERROR * (np.abs(score) + 0.1)
 
@@ -295,12 +296,12 @@ def _gauss_points(
         at, x, paired, (sliver, place_of_sliver) = crossings(curves, *pieces[:3])
         parent = pieces.parent[at]
         if switch.kind == "jump":
-            score, error = blur(parent, x)
+            score, error = blur(curves, parent, x)
             jumps.append((parent, score, error))
             twins = np.flatnonzero(paired & (np.diff(score, append=np.inf) <= 4 * error))
             if len(twins) or len(sliver):
                 where = np.append(parent[twins], pieces.parent[sliver])
-                middle, width = blur(where, np.append(x[twins], place_of_sliver))
+                middle, width = blur(curves, where, np.append(x[twins], place_of_sliver))
                 hidden += np.bincount(where, 4 * width * _density(middle), len(hidden))
         else:
             score = law.take(parent).score(x) if len(x) else x

@@ -17,6 +17,8 @@ from driftcheck.drift._processes.formula.program import Rows
 from driftcheck.drift._processes.formula.slopes import Enclosure, Range, enclose
 
 ROOT_ERROR = 1e-14  # relative: some tens of roundings
+_SPARE_ROUNDINGS = 10  # ROOT_ERROR covers terms that are this many times the size of their sum
+_WORST_CONDITIONING = 3e6  # a double root keeps half its digits
 _INSET = 1e-10  # a formula that jumps is read just inside a bracket's ends, where the jumps sit
 _HALVINGS = 70  # enough to get from any bracket to `ROOT_ERROR`, but at zero
 _MOST_ROOTS = 4_000_000
@@ -47,6 +49,18 @@ class Curves(NamedTuple):
             start = self._at(which, low, place)
             boxes[place] = start, self._at(which, high, place) if place == self.along else start
         return enclose(self.switch.program, boxes, self.along)
+
+    @np.errstate(all="ignore")
+    def conditioning(self, which: Steps, x: Floats) -> Floats:
+        """How many times `ROOT_ERROR` rounding may move a root, where terms cancel as in
+        x^2 - 2*x + 0.999999. Interval arithmetic does not let them cancel, and so shows their size.
+        """
+        shift = np.nan_to_num(np.abs(pick(self.location / self.scale, which)))
+        reach = ROOT_ERROR * (np.abs(x) + shift)
+        (least, most), slopes = self.enclosure(which, x - reach, x + reach)
+        steepest = np.maximum(*map(np.abs, slopes)) * np.abs(pick(self.scale, which))
+        ratio = np.nan_to_num((most - least) / (2 * reach * steepest), posinf=0)
+        return np.clip(ratio / _SPARE_ROUNDINGS, 1, _WORST_CONDITIONING) + np.zeros(len(x))
 
     def _at(self, which: Steps, x: Floats, place: int) -> Any:
         if place == self.along:
