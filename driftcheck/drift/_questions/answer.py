@@ -11,6 +11,7 @@ import sympy as sp
 
 from driftcheck.drift._hitting.systems.computed import Computed, Value
 from driftcheck.drift._model import Expr, Theorem
+from driftcheck.drift._model.process import StepError
 from driftcheck.drift._questions.attempts import Attempts
 from driftcheck.drift._questions.bounds import bound_finding
 from driftcheck.drift._questions.claims import Claim, Comparison
@@ -119,14 +120,21 @@ class Answer:
     def _attempts_for(self, part: Comparison) -> Attempts:
         return self.rates(part.potential) if part.quantity == MOMENT else self.attempts
 
-    @property
+    @cached_property
     def rate(self) -> Attempts | None:
         """For the rate of E V, where that is asked for."""
         claimed = [part.potential for part in self._parts if part.quantity == MOMENT]
         if self._has_target and self.theorem != "foster" and not claimed:
             return None
         given = self.subject.goal.potential
-        return self.rates(claimed[0] if given is None and claimed else given)
+        try:
+            found = self.rates(claimed[0] if given is None and claimed else given)
+            found.subject.assumes  # noqa: B018
+            return found
+        except StepError:
+            if claimed or not self._has_target:
+                raise
+            return None  # no one asked what happens beyond the target, and it is undefined there
 
     def _bounds(self) -> Iterator[Finding]:
         asks_for_hits = self.horizon is not None or self.theorem == "kushner"
@@ -176,11 +184,12 @@ class Answer:
                 for each in found
                 if each.verdict.failed or each.verdict is Verdict.UNDECIDED
             ]
-            reason = (
-                f"It needs {', '.join(failed)}."
-                if failed
-                else "No potential and constants were found that fit. Give a --potential."
-            )
+            if failed:
+                reason = f"It needs {', '.join(failed)}."
+            elif attempts.subject.goal.potential is None:
+                reason = "No potential and constants were found that fit. Give a --potential."
+            else:
+                reason = "No constants were found that fit this potential at every state."
             yield Finding(
                 id=name,
                 statement=f"a bound from --theorem {self.theorem or 'foster'}",

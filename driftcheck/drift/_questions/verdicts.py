@@ -153,8 +153,7 @@ def _ways(part: Comparison, bound: Bound, step: Expr, given: Facts) -> Iterator[
     shift, rounded = whole.as_coeff_Add()
     if bound.quantity == SURVIVAL and isinstance(rounded, sp.ceiling):
         times[0] = rounded.args[0] + shift
-    for time in times:
-        value = bound.formula.xreplace({TIME: time})
+    values = [bound.formula.xreplace({TIME: time}) for time in times]
+    values = [value for value in values if not value.has(sp.zoo, sp.nan, sp.I)]
+    for value in (*values, *(sp.Min(value, 1) for value in values[:1])):
         yield part.compare(value if same_side else 1 - value)
-    value = sp.Min(bound.formula.xreplace({TIME: times[0]}), 1)
-    yield part.compare(value if same_side else 1 - value)

@@ -13,9 +13,9 @@ from driftcheck.drift._processes.system.facts import switches
 from driftcheck.drift._processes.system.floats import Points, evaluate
 
 _MAX_BRANCHES = 6
-_MAX_CORNERS = 80
+_MAX_CORNERS = 60
 _MAX_SIZE = 600  # operations; algebra on a longer formula takes too long
-_MAX_QUADRATIC = 25  # likewise, for its roots
+_MAX_SOLVED, _MAX_QUADRATIC = 100, 25  # likewise, for its roots
 _FAR = 1e6
 
 
@@ -52,11 +52,13 @@ def roots(value: Expr, variable: Expr) -> tuple[Expr, ...]:
     """Those that are linear or quadratic."""
     found: list[Expr] = []
     for branch in branches(value) if value.has(variable) else ():
+        if sp.count_ops(branch) > _MAX_SOLVED:
+            continue
         top = sp.numer(sp.together(branch))
         if top.is_polynomial(variable) and 1 <= (poly := sp.Poly(top, variable)).degree() <= 2:
             a, b, c = (poly.coeff_monomial(variable**power) for power in (2, 1, 0))
             if a == 0:
-                found.append(sp.cancel(-c / b))
+                found.append(sp.cancel(-c / b) if top.is_polynomial() else -c / b)
             elif sp.count_ops(top) <= _MAX_QUADRATIC and top.is_polynomial():
                 found += [root for root in sp.roots(poly) if not root.has(sp.I)]
     return tuple(dict.fromkeys(found))
@@ -92,6 +94,7 @@ def _corners(
     if variable is None:
         yield value
         return
+    yield sp.nan  # so that a dead end counts towards the limit too
     if sp.count_ops(value) > _MAX_SIZE:
         return
     others = [each for each in variables if each != variable]

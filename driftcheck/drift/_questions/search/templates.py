@@ -24,6 +24,7 @@ from driftcheck.drift._theorems.hypotheses import unless_hit
 
 _MAX_QUADRATIC = 4  # variables
 _MAX_EQUATIONS = 30
+_MAX_SIZE = 80  # operations; a longer potential is an accident of the test states
 _MAX_TERMS = 40  # of a coefficient, as a polynomial in the parameters
 _MAX_DIGITS = 12  # past this an exact coefficient is of no more use than a rounded one
 
@@ -80,7 +81,9 @@ def best(
     if exact is not None:
         is_short = all(len(str(n)) <= _MAX_DIGITS for n in exact.atoms(sp.Rational))
         is_rational = all(each.exp.is_Integer for each in exact.atoms(sp.Pow, sp.exp))
-        if grid.goal.parameters or (is_short and is_rational):
+        if grid.goal.parameters:
+            return exact if sp.count_ops(exact) <= _MAX_SIZE else None
+        if is_short and is_rational:
             return exact
     return sp.Add(
         *(
