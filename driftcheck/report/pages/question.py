@@ -160,9 +160,9 @@ def _brief(text: str) -> str:
 
 
 def _conditions(conditions: list[Finding]) -> Table:
-    rows = [(names.name(each), each.verdict, _brief(each.statement)) for each in conditions]
+    rows = [(names.label(each.id), each.verdict, _brief(each.statement)) for each in conditions]
     return Table(
-        "conditions", "The theorem's hypotheses.", ("Condition", "Verdict", "Statement"), rows
+        "conditions", "The theorem's hypotheses.", ("Theorem", "Verdict", "Statement"), rows
     )
 
 
