@@ -100,12 +100,13 @@ class Findings:
     """Findings in full: verdict, statement, reason, witness, numbers, method, assumptions.
 
     `repairs` is by the id of a refuted finding. If `brief`, the note, the witness and the repair
-    come first, and the rest is folded away.
+    come first, and the rest is folded away. `prefix` starts each heading.
     """
 
     findings: Sequence[Finding]
     repairs: Mapping[str, Finding] = field(default_factory=dict)
     brief: bool = False
+    prefix: str = ""
 
 
 Block = Text | Math | Bullets | Terms | Outline | Table | Plot | Findings

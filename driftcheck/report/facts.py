@@ -67,7 +67,7 @@ def notation(block: Findings) -> dict[str, str]:
 def _card(
     finding: Finding, block: Findings, titles: Mapping[str, str], shared: Mapping[str, str]
 ) -> Card:
-    details, name = finding.details, names.name(finding)
+    details, name = finding.details, block.prefix + names.name(finding)
     surprising = finding.expected not in (None, finding.verdict)
     own = {n: text for n, text in details.get("definitions", {}).items() if shared.get(n) != text}
     stated = [part for part in wording(finding) if not name.endswith(f": {part}") and part != name]

@@ -8,7 +8,7 @@ import pytest
 
 from driftcheck import Finding, Verdict, report
 from driftcheck.drift import ask, check
-from driftcheck.proof import load
+from driftcheck.proof import load, recheck
 from driftcheck.report import dependency_plot, names
 from driftcheck.report.errata import Errata
 from driftcheck.report.pages._statements import Statements
@@ -99,6 +99,12 @@ def test_a_claim_file_is_typeset_under_names(decided):
     assert "<h3>The sum of squares" in page
     assert '<ul class="outline">' in page
     assert "An arrow runs from a statement" in page
+
+
+def test_a_confirmed_refutation_does_not_read_as_a_proof(decided):
+    page = report.to_html(recheck(decided.to_dict()))
+    assert "<h3>Recheck of the saved result: Theorem 3" in page
+    assert "<h3>Theorem 3" not in page
 
 
 def test_a_slip_whose_repair_fails_is_not_called_harmless():

@@ -19,7 +19,8 @@ def build(result: Result) -> Document:
     }[result.exit_status]
     brief = not failed and total <= _LISTED_ON_TERMINAL
     sections = [
-        Section(title, [Findings(findings)], terminal=shown)
+        # "Lemma 3, proved" would be false of a refutation that was confirmed.
+        Section(title, [Findings(findings, prefix="Recheck of the saved result: ")], terminal=shown)
         for title, findings, shown in (("Not passed", failed, True), ("Passed", passed, brief))
         if findings
     ]
