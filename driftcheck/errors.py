@@ -59,5 +59,5 @@ def require_integer(name: str, value: Any, low: int, high: int) -> int:
     except (TypeError, ValueError, OverflowError):
         valid = False
     if not valid:
-        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}; got {value!r}")
+        raise InputError(f"{name} must be an integer from {low:,} to {high:,}; got {value!r}")
     return int(number)

@@ -79,9 +79,7 @@ def heard(scripts: Collection[str]) -> None:
 
 def require_cvc5() -> None:
     if find_spec("cvc5") is None:
-        raise InputError(
-            "the second solver, cvc5, is not installed. Run: pip install 'driftcheck[cvc5]'"
-        )
+        raise InputError("the second solver, cvc5, is not installed. Run: pip install cvc5")
 
 
 def ask_cvc5(scripts: Collection[str]) -> dict[str, str]:

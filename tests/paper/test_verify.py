@@ -148,7 +148,7 @@ def test_the_json_has_the_fixed_fields(default):
         (["--p", "0.5"], "p (under Massart noise) must be a finite number in [0, 0.5)"),
         (["--p", "nan"], "p (under Massart noise)"),
         (["--lam", "1"], "lam must be"),
-        (["--d", "0"], "d must be a whole number from 1"),
+        (["--d", "0"], "d must be an integer from 1"),
         (["--model", "rellu"], "Did you mean 'relu'?"),
         (["--set", "K_roh=30"], "Did you mean 'K_rho'?"),
         (["--set", "30"], "NAME=FORMULA"),
@@ -187,6 +187,11 @@ def test_recheck_confirms_what_was_saved_and_rejects_edits(saved):
 
 def test_a_result_of_schema_1_still_rechecks(saved, cli):
     assert cli("recheck", Path(__file__).parent / "version-1" / "result.json").returncode == 0
+
+
+def test_the_examples_in_the_docs(default, follow, monkeypatch):
+    monkeypatch.setattr("driftcheck.sgdexp.verify", lambda **inputs: default)
+    assert follow((Path(__file__).parents[2] / "docs" / "paper.md").read_text()) == 3
 
 
 def test_the_reference_report_is_current(default):

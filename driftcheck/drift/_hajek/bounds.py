@@ -153,7 +153,7 @@ def judge_hitting(
         reason = f"The true probability is above the bound.{unbacked}"
         outcome = replace(outcome, verdict=Verdict.VIOLATED, reason=reason, assumes=truth.assumes)
     elif inherited and inherited.verdict is Verdict.PROVED:
-        method = f"{inherited.method}; the truth by {truth.method}"
+        method = f"{inherited.method}; the probability by {truth.method}"
         outcome = replace(inherited, method=method, reason="It follows from (C0) to (C2).")
     elif log_bound >= 0:
         outcome = replace(

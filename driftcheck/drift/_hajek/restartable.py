@@ -336,4 +336,4 @@ class _Conditions:
         found = finding(condition, Verdict.SUPPORTED, "listing the states", reason)
         if not states.last_k:
             return replace(found, assumes=("only the step at k = 0 counts, as K is at most 1",))
-        return replace(found, assumes=("Y stays on the whole numbers seen",) * states.explored)
+        return replace(found, assumes=("Y stays on the integers seen",) * states.explored)

@@ -23,7 +23,7 @@ class Family:
     requires, valid
         What the arguments must meet: in words, and as comparisons for numpy or sympy.
     whole
-        The arguments that must be whole numbers.
+        The arguments that must be integers.
     sample
         (rng, n, ...) -> n draws.
     scipy, standard
@@ -271,7 +271,7 @@ FAMILIES = {
     ),
     "discrete_uniform": Family(
         parameters=("low", "high"),
-        requires="whole numbers low <= high",
+        requires="integers low <= high",
         valid=lambda low, high: (low <= high,),
         whole=("low", "high"),
         discrete=True,
@@ -284,7 +284,7 @@ FAMILIES = {
     ),
     "hypergeometric": Family(
         parameters=("good", "bad", "draws"),
-        requires="whole numbers good, bad, draws >= 0 with 1 <= draws <= good + bad",
+        requires="integers good, bad, draws >= 0 with 1 <= draws <= good + bad",
         valid=lambda good, bad, draws: (good >= 0, bad >= 0, draws >= 1, draws <= good + bad),
         whole=("good", "bad", "draws"),
         discrete=True,

@@ -220,7 +220,7 @@ class Decision:
                 "no point meets the assumptions. "
                 + ("These contradict each other: " if len(needed) > 1 else "This cannot hold: ")
                 + "; ".join(each.text for each in needed)
-                + (f" (with {', '.join(wholes)} whole)" if wholes else "")
+                + (f" (integers: {', '.join(wholes)})" if wholes else "")
             )
 
     def _proof(self, step: Step, script: str | None = None) -> Outcome:
