@@ -175,7 +175,7 @@ def test_a_file_that_is_not_the_papers_is_refused(made_up_wine, change, message)
         (["wine"], "needs real data. Get winequality-red.csv from"),
         (["--data", "."], "found no data set in ."),
         (["--data", "absent"], "cannot list absent"),
-        (["--trials", 1], "trials must be a whole number from 2"),
+        (["--trials", 1], "trials must be an integer from 2"),
     ],
 )
 def test_bad_input(cli, arguments, message, tmp_path, monkeypatch):

@@ -23,7 +23,7 @@ GOOD = {"d": 100, "p": 0.4, "lam": 1.00003}
         ({"lam": math.inf}, "lam must"),
         ({"lam": None}, "give lam"),
         ({"m": 0.5}, "not both"),
-        ({"d": 0}, "d must be a whole number from 1"),
+        ({"d": 0}, "d must be an integer from 1"),
         ({"d": 2.5}, "d must"),
         ({"norm": 0}, "norm must"),
         ({"sign_zero": 2}, "sign_zero must"),

@@ -152,7 +152,7 @@ def test_memory_does_not_grow_with_the_steps():
         ({"steps": -1}, "steps must"),
         ({"runs": 0}, "runs must"),
         ({"checkpoints": [3, 3]}, "checkpoints must increase"),
-        ({"checkpoints": [11]}, "a checkpoint must be a whole number from 0 to 10"),
+        ({"checkpoints": [11]}, "a checkpoint must be an integer from 0 to 10"),
         ({"levels": [float("nan")]}, "a level must"),
         ({"runs": 10**7, "checkpoints": range(10)}, "runs times"),
         ({"full": True}, "d must be at most"),
