@@ -30,7 +30,7 @@ class Chain(NamedTuple):
 
 
 def random_chain(rng: random.Random) -> Chain:
-    """Three jumps, whose chances may change along the states, and one state that jumps its own way."""
+    """Three jumps, whose chances may vary with the state. One state jumps in its own way."""
     size = rng.randint(3, 7)
     jumps = [rng.randint(-3, -1), *rng.sample([-2, -1, 0, 0, 0, 1, 2], 2)]
     low, high = ([rng.randint(1, 6), rng.randint(0, 4), rng.randint(0, 2)] for _ in range(2))

@@ -15,7 +15,7 @@ from driftcheck.drift._model.notation import written
 from driftcheck.drift._processes.loading import examples, read_process_file
 from driftcheck.drift._processes.system.reading import read_system
 from driftcheck.errors import InputError
-from driftcheck.formula import parse, symbol
+from driftcheck.formula import parse, parse_claim, symbol
 
 KNOWN = {name: read_process_file(name).data["known"] for name in examples()}
 COIN = {"step": "y - x", "noise": "x ~ bernoulli(1/4)", "start": 3, "target": "y <= 0"}
@@ -42,8 +42,9 @@ def test_an_example_has_its_known_mean(name):
     assert known["source"]
     if "formula" in known:
         pairs = (text.split(" = ") for text in known["at"])
+        formula = parse_claim(f"{known['formula']} > z").expr.gts
         point = {symbol(name): parse(value).expr for name, value in pairs}
-        assert float(parse(known["formula"]).expr.xreplace(point)) == pytest.approx(mean)
+        assert float(formula.subs(point)) == pytest.approx(mean)
 
 
 @pytest.mark.parametrize("name", [name for name in KNOWN if "probability" in KNOWN[name]])
@@ -69,15 +70,24 @@ def test_a_mean_that_grows_with_the_truncation_is_not_given(monkeypatch):
 
 
 def test_past_the_limit_on_states_the_mean_is_simulated(monkeypatch):
-    monkeypatch.setattr(linear, "_SIZES", (20,))
+    monkeypatch.setattr(linear, "_SIZES", (5,))
     found = solved("y + x", "x ~ choice([-1, 1], [0.9, 0.1])", 80, "y <= 0")
     assert found.method == "plain simulation" and found.mean.low < 100 < found.mean.high
 
 
-@pytest.mark.parametrize("name", ["onemax", "gamblers-ruin", "biased-walk", "sgd-rate"])
-def test_a_published_bound_is_proved_for_all_parameters(name):
-    result = ask(name)
-    assert result["claim"].verdict == "proved" and result["claim"].theorem
+@pytest.mark.parametrize(
+    ("name", "theorem"),
+    [
+        ("onemax", "multiplicative"),
+        ("gamblers-ruin", "additive"),
+        ("biased-walk", "additive"),
+        ("rumour", "variable"),
+        ("sgd-rate", "foster"),
+    ],
+)
+def test_a_published_bound_is_proved_for_all_parameters(name, theorem):
+    result = ask(name, theorem=theorem)
+    assert (result["claim"].verdict, result["claim"].theorem) == ("proved", theorem)
     assert result.exit_status == 0 and result.mean_hitting_time is None
 
 
@@ -128,7 +138,7 @@ def test_a_rate_that_is_slightly_false_is_refuted():
 
 
 def test_an_exponential_potential_bounds_a_rare_hit():
-    walk = {"step": "max(z + x, 0)", "noise": "x ~ choice([-1, 1], [0.7, 0.3])", "start": 0}
+    walk = {"step": "z = max(z + x, 0)", "noise": "x ~ choice([-1, 1], [0.7, 0.3])", "start": 0}
     result = ask(**walk, target="z >= 40", horizon=1000, theorem="kushner")
     assert result["best-bound"].verdict == "proved"
     assert result.hitting.probability < result["best-bound"].bound < 1e-12
