@@ -23,7 +23,7 @@ COIN = {"step": "y - x", "noise": "x ~ bernoulli(1/4)", "start": 3, "target": "y
 
 def solved(step, noise, start, target, horizon=None, **parameters):
     system, _ = read_system(step, noise, start, target, **parameters)
-    return compute(system, horizon, Plan(effort=Effort(), steps=1e5))
+    return compute(system, horizon, Plan(effort=Effort(), steps=1e6))
 
 
 def solved_example(name, define, horizon=None):
