@@ -91,6 +91,18 @@ def test_a_rare_deep_fall_counts_in_the_mean():
     assert holds(found.mean_time_interval, float(12 / drift))  # by Wald's identity
 
 
+def test_a_deep_fall_in_the_far_tail_of_a_density_counts_in_the_mean():
+    found = solved("y + if(u < 1e-50, -5e49, 1)", "u ~ uniform(0, 1)", 8, 40)
+    assert holds(found.mean_time_interval, 16, width=1e-5)
+
+
+def test_the_ends_of_a_band_written_as_an_expanded_square():
+    step = "max(y + if(x^2 - 3*x < -2.24999999, 1, -1), 0)"  # within 1e-4 of 1.5
+    up = integrate.quad(lambda x: stats.norm.pdf(1.5 + x), -1e-4, 1e-4)[0]
+    found = solved(step, "x ~ normal(0, 1)", 3, 60)
+    assert holds(found.interval, reflected({1: up, -1: 1 - up}, 3, 60)[0], width=1e-3)
+
+
 def test_a_rare_fall_that_outweighs_the_drift_makes_the_mean_infinite():
     found = solved("y + x - 10^14*z", [UP, "z ~ bernoulli(1e-14)"], 6, 80)
     assert found.log10_mean_time == math.inf

@@ -61,7 +61,10 @@ def solve(
             assumes=tuple(dict.fromkeys(lower.assumes + upper.assumes)),
         )
     mean = _mean(process, chain, b, falls) if chain.under.any() else mean_time(chain)
-    answer = answer._replace(mean=mean.estimate, mean_reason=mean.reason, longest=mean.longest)
+    longest = mean.longest
+    if longest < math.inf and np.any(chain.dropped) and process.floor < chain.states[0]:
+        longest = float(np.logaddexp(longest, _log_way_back(process, chain, b)))
+    answer = answer._replace(mean=mean.estimate, mean_reason=mean.reason, longest=longest)
     mean_error = mean.estimate.error if mean.estimate else math.inf
     return Truncated(answer, error, mean_error if falls else 0.0)
 
@@ -91,6 +94,19 @@ def _mean(process: FormulaProcess, chain: Chain, b: float, falls: bool) -> Mean:
         return Mean(Estimate.around(math.inf), reason)
     increments = increments_below(process, level)
     return mean_time(chain, increments and increments.comeback(low, spacing, _CAP * (b - low)))
+
+
+def _log_way_back(process: FormulaProcess, chain: Chain, b: float) -> float:
+    """Of the mean time to come back from the deepest fall, which the chain may have left out."""
+    low, spacing = chain.states[0], (process.lattice or 0.0) * chain.exact
+    anywhere = increments_below(process, _state(process, b))
+    if anywhere and (depth := -float(anywhere.least.min())) <= 0:
+        return -math.inf
+    below = increments_below(process, _state(process, low - spacing))
+    comeback = below and below.comeback(low, spacing, _CAP * (b - low))
+    if not (anywhere and comeback):
+        return math.inf
+    return math.log(depth + comeback.overshoot) - math.log(comeback.slowest)
 
 
 def _state(process: FormulaProcess, y: float) -> float:
