@@ -127,8 +127,8 @@ def _with_limits(
 def _transitions(samples: Sequence[_Sample], count: int) -> Transitions:
     """Bins that narrow towards the largest draws, and an allowance for jumps not seen."""
     size = len(samples[0].after)
-    ranks = np.union1d(np.linspace(0, size, _BULK_BINS), np.geomspace(1, size / 10, _TAIL_BINS))
-    ranks = np.unique(ranks.astype(int))
+    wanted = np.union1d(np.linspace(0, size, _BULK_BINS), np.geomspace(1, size / 10, _TAIL_BINS))
+    ranks = np.unique(wanted.astype(int))
     after = [
         np.append(
             np.add.reduceat(np.sort(each.after)[::-1], ranks[:-1]) / np.diff(ranks), each.highest

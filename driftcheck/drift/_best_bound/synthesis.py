@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from decimal import ROUND_CEILING, Context
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,9 @@ from driftcheck.drift._checkers.rounding import (
     Grid,
     RoundedChain,
     is_linear,
+    noise_varies,
 )
+from driftcheck.drift._model.process import StepError
 from driftcheck.drift._processes.formula.process import FormulaProcess
 from driftcheck.drift._theorems.potential_search import (
     Question,
@@ -53,12 +56,14 @@ def synthesise(
     best, chain = found[0]
     # A potential that never falls is no use if low states lead high, as in y' = -0.7 y + x.
     loose = _WEAK if not log10_guess else min(_WEAK, _LOOSE * 10.0**log10_guess)
-    is_cheap = chain.on_lattice or not _noise_varies(chain)
-    if is_cheap and not best.bound(process, horizon) < loose:
+    if not best.bound(process, horizon) < loose:
         centre = _usual_state(process, b, 1 / 2)
-        if process.bounds[0] < centre - (b - centre) / 2:
+        grid = _around(process, b, centre, digits)
+        if _rebounds(process, float(centre), float(b)) and (
+            chain.on_lattice or not noise_varies(process, grid)
+        ):
             with suppress(CannotRound):
-                found.append(_on_grid(process, _around(process, b, centre, digits), horizon))
+                found.append(_on_grid(process, grid, horizon))
     return min(found, key=lambda each: each[0].bound(process, horizon).upper())
 
 
@@ -80,8 +85,17 @@ def _on_grid(process: FormulaProcess, grid: Grid, horizon: int) -> tuple[Certifi
     return best, chain
 
 
-def _noise_varies(chain: RoundedChain) -> bool:
-    return any(len(block.shifts) < len(chain.cells) for block in chain.sides[0])
+def _rebounds(process: FormulaProcess, centre: float, b: float) -> bool:
+    """Whether a state far below the centre tends to lead to one above it."""
+    states = (max(centre - times * (b - centre), process.floor) for times in (1, 4))
+    rng = stream(0, "best-bound")
+    with suppress(StepError):
+        for y in states:
+            for state in process.states_at(y, rng)[:1]:
+                after = y + np.median(process.increments(state, 0, _PILOT_RUNS, rng))
+                if after > centre + (b - centre) / 10:
+                    return True
+    return False
 
 
 class _Search:
@@ -174,7 +188,7 @@ def _deviation(process: FormulaProcess, y: float) -> float:
     """About the standard deviation of a step from y, whatever its tails."""
     rng = stream(0, "best-bound")
     states = process.states_at(y, rng)
-    state = states[0] if len(states) else np.float64(process.initial)
+    state: Any = states[0] if len(states) else np.float64(process.initial)
     changes = process.increments(state, 0, 4 * _PILOT_RUNS, rng)
     return max(float(changes.clip(*np.quantile(changes, [0.01, 0.99])).std()), 1e-150)
 

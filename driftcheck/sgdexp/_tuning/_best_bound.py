@@ -71,8 +71,9 @@ def best_bound(
 
 def hitting_bound(potential: Potential, start: arb, steps: int) -> arb:
     """Kushner's bound, if the potential meets its condition."""
-    highest = Fraction(min(_balls.round_up(start), potential.top))  # at the top it is 1 already
-    at_start, level = (exact(potential.table.phi(r)).expm1() for r in (highest, potential.top))
+    highest = _balls.round_up(start)
+    begin = Fraction(highest) if highest < potential.top else potential.top  # the bound is then 1
+    at_start, level = (exact(potential.table.phi(r)).expm1() for r in (begin, potential.top))
     return kushner_bound(at_start, arb(potential.c), steps, level)
 
 

@@ -50,7 +50,7 @@ def certify_schedule(
         return straight
     highest = _search.last_falling_state(problem, found, highest / inward)
     potential = sharpest_potential(problem, lam - 1, lowest * inward, highest, steps)
-    region = potential and _region_below(problem, lam, lowest, potential)
+    region = _region_below(problem, lam, lowest, potential) if potential else None
     return region and _proved(draft(region, lam=lam, G=G, steps=steps, potential=potential))
 
 

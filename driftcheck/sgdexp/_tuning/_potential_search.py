@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -22,6 +22,8 @@ _BELOW_THE_TABLE = np.array([0.03, 0.1, 0.3, 0.6, 0.85, 0.999])
 # What is left for the proof, as a share of the variance of a step; the next if that fails.
 _MARGINS = (0.015, 0.025, 0.06, 0.15, 0.4)
 _SPARE = 1.05  # in c, for the same purpose
+_ENOUGH_DIGITS = 1e-2  # a variance of the change of phi that is far above the rounding of phi
+_ASTRAY = 0.02  # a constraint that is missed by this much shows that the optimiser lost its way
 _LARGEST_LOG = 600.0
 
 
@@ -124,7 +126,9 @@ def sharpest_potential(
     point = np.concatenate([np.zeros(3), np.ones(_ROWS - 1)])
     point[3:] = np.maximum(0.7 * np.interp(unpack(point).rows[0][1:], states, roots) / eta, 1e-3)
     highest = min(math.log((b - low) / (high - low)), 2)
-    limits = [(-2, highest), (-3, 2), (-40 / scale, 2), *[(1e-3, 10)] * (_ROWS - 1)]
+    # Under a steep potential, rounding the first row into the upward drift would cost a vast c.
+    deepest = 2 if barrier < _LARGEST_LOG else -0.01
+    limits = [(-2, highest), (-3, deepest), (-40 / scale, 2), *[(1e-3, 10)] * (_ROWS - 1)]
 
     def cost(shape: Shape) -> float:
         return shape.log_bound(steps) / barrier
@@ -160,9 +164,11 @@ class _Rise:
         below = knots[0] - min(knots[0], 1) * _BELOW_THE_TABLE
         r = np.concatenate([below, within.ravel(), knots[-1:], knots[0] * np.array(self.missed)])
         allowed = np.logaddexp(0, shape.log_c - shape.phi(r))
-        return np.arcsinh((allowed - self._log_growth(r, shape.growth, knots, slopes)) / self._unit)
+        return np.arcsinh((allowed - self._log_growth(r, shape)) / self._unit)
 
-    def _log_growth(self, states: Floats, growth: float, knots: Floats, slopes: Floats) -> Floats:
+    def _log_growth(self, states: Floats, shape: Shape) -> Floats:
+        growth, (knots, slopes) = shape.growth, shape.rows
+
         def eta(r: Floats) -> Floats:
             return np.interp(r, knots, slopes)
 
@@ -170,8 +176,10 @@ class _Rise:
         change = 2 * r * self._mean + self._length
         distance = np.sqrt(np.abs(r * r + change))
         change = growth * distance + change / (distance + r + 1e-300)
-        # Simpson's rule keeps the digits that a difference of two values of phi would lose.
-        climb = change * (eta(r) + 4 * eta(r + change / 2) + eta(r + change)) / 6
+        if self._unit > _ENOUGH_DIGITS:
+            climb = shape.phi(r + change) - shape.phi(r)
+        else:  # Simpson's rule keeps the digits that this difference would lose
+            climb = change * (eta(r) + 4 * eta(r + change / 2) + eta(r + change)) / 6
         reach = lam + growth * r
         steepest = eta(r + reach * np.linspace(-1, 1, 5)).max(axis=1, keepdims=True)
         apart = np.maximum(knots[:-1] - r, r - knots[1:])
@@ -193,7 +201,7 @@ def _provable(
     further: Callable[[Shape], list[float]],
     finish: Callable[[Shape], Shape],
     point: Floats,
-    limits: list[tuple[float, float]],
+    limits: Sequence[tuple[float, float]],
 ) -> Shape | None:
     """Minimise `cost` where `further` is >= 0. Where the proof fails, try again with more room."""
     from scipy.optimize import minimize
@@ -204,7 +212,7 @@ def _provable(
 
     for margin in _MARGINS:
         rise.margin = margin
-        point = minimize(
+        found = minimize(
             lambda point: cost(unpack(point)),
             point,
             method="SLSQP",
@@ -212,7 +220,13 @@ def _provable(
             constraints={"type": "ineq", "fun": constraints},
             options={"maxiter": 60, "ftol": 3e-4},
         ).x
+        if constraints(found).min() > -_ASTRAY:
+            point = found
+        else:  # gentler slopes are nearer to meeting the condition
+            point = np.append(point[: 1 - _ROWS], 0.7 * point[1 - _ROWS :])
         shape = finish(unpack(point))
+        if min(further(shape), default=0) < -_ASTRAY:
+            continue
         missed = unproved_state(rise.problem, 1 + Fraction(shape.growth), shape.potential())
         if missed is None:
             return shape

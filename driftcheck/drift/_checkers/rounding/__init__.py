@@ -16,6 +16,7 @@ from driftcheck.drift._checkers.rounding.chain import (
     Grid,
     RoundedChain,
     is_linear,
+    noise_varies,
 )
 from driftcheck.drift._checkers.rounding.terms import CannotRound
 
@@ -28,4 +29,5 @@ __all__ = [
     "Grid",
     "RoundedChain",
     "is_linear",
+    "noise_varies",
 ]

@@ -164,7 +164,7 @@ class RoundedChain:
         depths = [0, *(2**n for n in range(self.grid.cells.bit_length() + _DOUBLINGS))]
         if self.on_lattice and one_by_one and low - floor <= _LATTICE_BLOCKS * spacing:
             depths = list(range(_LATTICE_BLOCKS + 1))
-        edges = [*(low - depth * spacing for depth in depths), -math.inf]
+        edges: list[Any] = [*(low - depth * spacing for depth in depths), -math.inf]
         gap = spacing if self.on_lattice else 0  # `upper` itself is in the cell above
         cells = [
             (max(lower, floor), upper - gap) for upper, lower in pairwise(edges) if upper > floor
@@ -219,6 +219,13 @@ def is_linear(process: FormulaProcess, top: Fraction) -> bool:
     found = branches(standardised(process.formula.tree, process.noises), top, on_lattice=False)
     varying = (term.depends_on_state for branch in found for term in branch.terms)
     return not any(varying) and not any("y" in branch.rest.names for branch in found)
+
+
+def noise_varies(process: FormulaProcess, grid: Grid) -> bool:
+    """Whether a random term depends on the distance from the grid's centre, which is slow."""
+    step = folded(standardised(process.formula.tree, process.noises), grid.centre or Fraction(0), 1)
+    found = branches(step, grid.top, on_lattice=False)
+    return any(term.depends_on_state for branch in found for term in branch.terms)
 
 
 def _support(draw: Draw, known: Mapping[str, Interval]) -> Interval:

@@ -22,7 +22,7 @@ from driftcheck.drift._processes.formula.intervals import Interval, enclose
 Outcome = tuple[Interval, arb]
 _MAX_WORK = 600_000  # outcomes in all: some seconds
 _MAX_ATOMS = 20_000
-_FORMULA_COST = 5  # in outcomes, of evaluating a formula
+_FORMULA_COST = 3  # in outcomes, of evaluating one node of a formula
 # How finely a law is cut decides only how sharp the bound is, never whether it is true.
 _FINE_GROWTH, _COARSE_GROWTH = 32, 6  # far cells are at most their distance over this wide
 _COARSE_REACH = 10**6
@@ -93,7 +93,7 @@ class Rounder:
     ) -> Iterator[tuple[Any, arb]]:
         """Any formula of any draws, one combination of their cells at a time."""
         if not draws:
-            self._spend(_FORMULA_COST if term.value.size > 3 else 1)
+            self._spend(_FORMULA_COST * term.value.size if term.value.size > 3 else 1)
             high = enclose(term.value, known)[1]
             yield high if math.isinf(high) else -(-high // self._spacing), chance
             return

@@ -176,7 +176,7 @@ def _expand(tree: Node) -> Sum:
             return _times({(): Fraction(-1)}, _expand(inside))
         case "/", (above, below):
             inverse = Node("/", _ONE, below)
-            factor = _expand(inverse) if below.rational else {(inverse,): Fraction(1)}
+            factor: Sum = _expand(inverse) if below.rational else {(inverse,): Fraction(1)}
             return _times(_expand(above), factor)
         case "*", parts:
             total: Sum = {(): Fraction(1)}
