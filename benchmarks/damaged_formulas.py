@@ -86,7 +86,7 @@ def run(count: int, seed: int) -> tuple[Counter[str], list[str], float]:
 
 
 if __name__ == "__main__":
-    count, seed = [*map(int, sys.argv[1:]), *[100_000, 0][len(sys.argv) - 1 :]]
+    count, seed = [*map(int, sys.argv[1:]), *[10_000, 0][len(sys.argv) - 1 :]]
     tally, faults, longest = run(count, seed)
     print(*faults[:20], *(f"{key}: {tally[key]:,}" for key in sorted(tally)), sep="\n")
     print(f"other errors: {len(faults)}; longest: {longest:.3f} CPU seconds")
