@@ -10,6 +10,7 @@ import argparse
 import time
 
 from driftcheck.sgdexp import Setting, Tuning, recheck_certificate, simulate, tune
+from driftcheck.sgdexp._tuning._potential_proof import unproved_state
 
 RUNS = 1000
 QUICK_WORK, MOST_WORK = 1.5e9, 5e10  # coordinates updated
@@ -48,6 +49,7 @@ def main() -> None:
         start = time.perf_counter()
         tuned = tune(d=d, p=p, model=model, noise=noise, runs=0)
         middle = time.perf_counter()
+        unproved_state.cache_clear()  # so that the recheck does its work
         assert recheck_certificate(tuned.to_dict()).exit_status == 0
         end = time.perf_counter()
         gain = f"{tuned.gap.theorem / tuned.steps:.2g}" if tuned.gap.theorem else "no theorem"

@@ -1,4 +1,9 @@
-"""The commands as a user meets them: the default `verify`, `--help`, and Ctrl-C."""
+"""The commands as a user meets them: the default `verify`, `--help`, and Ctrl-C.
+
+Run: python benchmarks/verify.py [CHECKOUT]
+
+With the folder of another version of driftcheck, it sets the time of `verify` beside that one's.
+"""
 
 import os
 import signal
@@ -13,10 +18,11 @@ import psutil
 DRIFTCHECK = [sys.executable, "-m", "driftcheck"]
 
 
-def measure(*arguments: str) -> tuple[float, float]:
+def measure(*arguments: str, checkout: str | None = None) -> tuple[float, float]:
     """Seconds, and the peak megabytes of the process and its children together."""
     started, peak = time.perf_counter(), 0
-    running = psutil.Popen([*DRIFTCHECK, *arguments], stdout=subprocess.DEVNULL)
+    where = {"cwd": checkout, "env": os.environ | {"PYTHONPATH": checkout}} if checkout else {}
+    running = psutil.Popen([*DRIFTCHECK, *arguments], stdout=subprocess.DEVNULL, **where)
     while running.poll() is None:
         with suppress(psutil.NoSuchProcess):
             peak = max(peak, sum(p.memory_info().rss for p in (running, *running.children())))
@@ -42,6 +48,10 @@ def seconds_to_stop(after: float) -> float:
 
 def main() -> None:
     measure("verify")  # compiles the kernels
+    for checkout in map(os.path.abspath, sys.argv[1:]):
+        measure("verify", checkout=checkout)
+        ours, theirs = (measure("verify", checkout=each)[0] for each in (None, checkout))
+        print(f"verify takes {ours / theirs:.2f} times as long as the other version's.\n")
     print("| Command | Seconds | Peak MB |\n|---|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
         for arguments in (["verify"], ["verify", "--out", folder], ["--help"]):
