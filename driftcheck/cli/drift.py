@@ -146,7 +146,8 @@ def command(
         for name, is_given in (("a", a), ("D", D), ("hitting", hitting != "auto")):
             if is_given:
                 raise InputError(f"--{name} is for Hajek's conditions: it goes with --b alone")
-        return ask(source, **options | ({} if b is None else {"target": f"y >= {b}"}), **shared)
+        options["target"] = target if b is None else f"y >= {b}"
+        return ask(source, **options, **shared)
 
     run(compute, as_json=as_json, out=out)
 

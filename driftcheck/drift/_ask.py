@@ -30,6 +30,7 @@ from driftcheck.drift._processes.system.reading import (
 )
 from driftcheck.drift._questions.result import QuestionResult
 from driftcheck.errors import InputError, require_choice, require_integer
+from driftcheck.findings import Finding, Verdict
 from driftcheck.formula import parse, symbol
 
 if TYPE_CHECKING:
@@ -132,7 +133,7 @@ def ask(
                 None,
             )
         answer, notes = _answer(data, source, effort or Effort())
-        findings = answer.findings()
+        findings = _with_fitted_bound(answer, answer.findings())
     # What a file records is about its own question, not about another one.
     is_own = file is not None and not any(several(value) for value in options.values())
     expect = data["expect"] if is_own else {}
@@ -141,7 +142,9 @@ def ask(
         or (file.path.stem if file else getattr(source, "name", None))
         or "; ".join(several(data["step"]))
     )
-    inputs = {key: several(data.get(key)) for key in _RECORDED if several(data.get(key))}
+    inputs: dict[str, Any] = {
+        key: several(data[key]) for key in _RECORDED if several(data.get(key))
+    }
     inputs |= {key: data.get(key) for key in ("target", "theorem", "potential")}
     inputs |= {"horizon": answer.horizon, **asdict(answer.subject.effort)}
     from driftcheck.drift._questions.curves import Curves
@@ -156,13 +159,34 @@ def ask(
         name=name,
         description=data.get("description", "").strip(),
         horizon=answer.horizon,
-        hitting=answer.computed and answer.computed.as_hitting(),
+        hitting=answer.computed.as_hitting() if answer.computed else None,
         notes=(*notes, *answer.notes()),
         known=data.get("known", {})
         if file and all(options[key] is None for key in ("start", "target"))
         else {},
         curves=Curves(answer),
     )
+
+
+def _with_fitted_bound(answer: Answer, findings: list[Finding]) -> list[Finding]:
+    """For a target y >= b, the potential that `check` fits may beat those that are formulas."""
+    from driftcheck.drift._best_bound import best_bound
+    from driftcheck.drift._processes.system.line import as_rising
+    from driftcheck.drift._questions.formulas import FormulaSubject
+
+    subject, is_chosen = answer.subject, answer.theorem or answer.subject.goal.potential is not None
+    if is_chosen or not answer.horizon or not isinstance(subject, FormulaSubject):
+        return findings
+    if subject.unvalued or (rising := as_rising(subject.system)) is None:
+        return findings
+    process, level = rising
+    if subject.goal.target not in (symbol("y") >= level, level <= symbol("y")):
+        return findings
+    fitted = best_bound(process, level, answer.horizon, effort=subject.effort).finding
+    own = [each.bound for each in findings if each.id == fitted.id and each.bound is not None]
+    if fitted.verdict is not Verdict.PROVED or not (fitted.bound or 0) < min(own, default=1):
+        return findings
+    return [*(each for each in findings if each.id != fitted.id), fitted]
 
 
 def for_hajek(process: Any, options: Mapping[str, Any]) -> dict[str, Any] | None:
@@ -220,12 +244,10 @@ def _answer(data: Mapping[str, Any], source: Any, effort: Effort) -> tuple[Answe
     if target is None and data.get("b") is not None:
         target = f"y >= {data['b']}"
     parameters = {key: data.get(key) for key in ("define", "integer", "assume")}
-    written = (
-        ("y", (), None)
-        if source is not None
-        else (data["step"], data.get("noise"), data.get("start"))
+    written = data if source is None else {"step": "y"}
+    system, names = read_system(
+        written["step"], written.get("noise"), written.get("start"), target, **parameters
     )
-    system, names = read_system(*written, target, **parameters)
     claims = read_claims(several(data.get("claim")), names, system.variables)
     parts = [part for claim in claims for part in claim.parts]
     theorem = data.get("theorem") and require_choice("theorem", data["theorem"], THEOREM_NAMES)
@@ -248,13 +270,8 @@ def _answer(data: Mapping[str, Any], source: Any, effort: Effort) -> tuple[Answe
         claimed = [(part.is_upper, part.bound) for part in parts if part.quantity == MEAN]
         subject = FormulaSubject(system, potential, effort, claimed)
     else:
-        for name in sorted(
-            {
-                *system.unvalued,
-                *(each.name for each in (potential.free_symbols if potential is not None else ())),
-            }
-            & {*system.parameters}
-        ):
+        in_potential = () if potential is None else map(str, potential.free_symbols)
+        for name in sorted({*system.unvalued, *in_potential} & {*system.parameters}):
             raise InputError(
                 f'{name} needs a value (--define "{name} = 10"): only a process given by '
                 "formulas can have symbolic parameters"

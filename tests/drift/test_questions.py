@@ -144,6 +144,12 @@ def test_an_exponential_potential_bounds_a_rare_hit():
     assert result.hitting.probability < result["best-bound"].bound < 1e-12
 
 
+def test_a_level_gets_the_fitted_potential_of_the_released_question():
+    result = ask("cusum", target="y >= 8", horizon=50)
+    assert result["best-bound"].verdict == "proved"
+    assert result.hitting.probability < result["best-bound"].bound < 4 * result.hitting.probability
+
+
 def test_strict_claims_and_times_that_are_not_integers():
     claims = {
         "E[T] == 12": "proved",

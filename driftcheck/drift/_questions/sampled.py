@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -216,7 +217,7 @@ class SampledEstimate:
         )
         return [(g, b) for g in factors for b in self.most(after - g * potential, "mean")]
 
-    def _least(self, integrand: Expr, sense: str, per: Expr = 1) -> list[Expr]:
+    def _least(self, integrand: Expr, sense: Any, per: Expr = 1) -> list[Expr]:
         goal, ratio = self._goal, integrand / per
         region = sp.true if sense.startswith("start") else ~goal.target
         if ratio.has(sp.nan):  # it counts only where it has a value
@@ -229,7 +230,7 @@ class SampledEstimate:
             relation=">=",
             bound=sp.S.Zero,
             sense=sense,
-        )  # type: ignore[arg-type]
+        )
         found = self._subject.judge(pilot, Care.FULL, seed=self._subject.effort.seed ^ 1)
         if not abs(slack := found.details.get("slack", math.nan)) < 1e99:
             return []
@@ -238,11 +239,7 @@ class SampledEstimate:
             slack - float(plain := sp.Rational(f"{slack:.6g}"))
         ) <= 1e-12 * abs(slack):
             return [plain]
-        margin = (
-            _MARGIN * abs(slack) + np.ptp(found.interval) / 4
-            if is_sampled
-            else _SURE_MARGIN * abs(slack)
-        )
-        if sense == "start mean" and not is_sampled:
-            margin = 1e-3 * abs(slack)
+        margin = (1e-3 if sense == "start mean" else _SURE_MARGIN) * abs(slack)
+        if found.interval is not None:
+            margin = _MARGIN * abs(slack) + (found.interval[1] - found.interval[0]) / 4
         return [rounded_down(slack - margin, 4 if is_sampled or sense == "start mean" else 2)]

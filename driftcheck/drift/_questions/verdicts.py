@@ -17,7 +17,7 @@ from driftcheck.drift._questions.bounds import described, in_words, method_of, p
 from driftcheck.drift._questions.claims import Claim, Comparison
 from driftcheck.drift._questions.subject import Care
 from driftcheck.drift._questions.witnesses import Witnesses
-from driftcheck.drift._theorems.hypotheses import HIT, MEAN, MOMENT, SURVIVAL, TIME, fresh
+from driftcheck.drift._theorems.hypotheses import HIT, SURVIVAL, TIME, fresh
 from driftcheck.findings import Finding, Verdict, conclude
 from driftcheck.formula import symbol
 
@@ -137,7 +137,7 @@ def _is_the_claim(part: Comparison, bound: Bound) -> bool:
 def _ways(part: Comparison, bound: Bound, step: Expr, given: Facts) -> Iterator[Expr]:
     """Comparisons, each of which is enough for the claim once `bound` holds."""
     same_side = (bound.relation == "<=") == part.is_upper
-    if part.quantity in (MEAN, MOMENT):
+    if part.time is None:
         if bound.quantity == part.quantity and same_side:
             sides = (each.xreplace({TIME: step}) for each in (bound.formula, part.bound))
             is_infinite = bound.formula == sp.oo and not part.is_upper

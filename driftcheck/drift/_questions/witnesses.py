@@ -271,8 +271,8 @@ class Witnesses:
         at = {TIME: np.array([step or 0 for step in steps], dtype=float)}
         at |= {symbol(n): np.array([[float(each[n])] for each in points]) for n in points[0]}
         suspect = fails(part.compare(formula), at) | (formula == sp.oo)
-        rows, columns = np.nonzero(suspect & np.ones((len(points), len(steps)), dtype=bool))
-        places = [(points[row], steps[column]) for row, column in zip(rows, columns, strict=True)]
+        cells = np.argwhere(suspect & np.ones((len(points), len(steps)), dtype=bool))
+        places = [(points[row], steps[column]) for row, column in cells.tolist()]
         if not places and part.quantity == MEAN and self._subject.goal.parameters:
             witness = self.prove(sp.true, part.compare(formula)).counterexample
             with suppress(ValueError):  # the prover's point may be irrational

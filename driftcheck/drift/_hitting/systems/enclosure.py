@@ -150,7 +150,8 @@ def _has_trap(rows: Sequence[Row]) -> bool:
             sources[min(target, len(rows))].append(state)
         if not (row.hit == 0 and row.dropped == 0):
             sources[len(rows)].append(state)
-    free, waiting = set(), [len(rows)]
+    free: set[int] = set()
+    waiting = [len(rows)]
     while waiting:
         fresh = set(sources.pop(waiting.pop(), ())) - free
         free |= fresh

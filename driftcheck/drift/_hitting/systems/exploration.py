@@ -46,7 +46,7 @@ class Explorer:
         self._states = np.zeros((len(self._scale), 1024))
         self._followed = np.zeros(1024, dtype=bool)
         self._followed[: _BROKEN + 1], self._count = True, _BROKEN + 1
-        self._entries: list[tuple[Steps, Steps, Floats]] = []
+        self._entries: list[tuple[np.ndarray, ...]] = []
         self._block, self._size, self.spent = _BLOCK, 0, 0
         origin, drawn, chance = stepper.outcomes(system.starts, stepper.table(1), cutoff)
         for start in system.starts:

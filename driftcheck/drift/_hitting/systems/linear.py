@@ -191,11 +191,15 @@ def _with_probability(found: Computed, matrix: Matrix, horizon: int) -> Computed
     )
     hit, unknown = matrix.starts_in_target, float(matrix.start[size:].sum())
     for _ in range(horizon):
-        hit, unknown = hit + mass @ matrix.hit, unknown + mass @ outwards
+        hit, unknown = hit + float(mass @ matrix.hit), unknown + float(mass @ outwards)
         mass = backwards @ mass
     error = _ROUNDING + 1e-15 * horizon
-    hit, miss = (_probability(float(each), float(unknown), error) for each in (hit, mass.sum()))
-    return replace(found, hit=hit, miss=miss, work=found.work + horizon * matrix.moves.nnz / 100)
+    return replace(
+        found,
+        hit=_probability(hit, unknown, error),
+        miss=_probability(float(mass.sum()), unknown, error),
+        work=found.work + horizon * matrix.moves.nnz / 100,
+    )
 
 
 def _over_a_long_horizon(found: Computed, matrix: Matrix, horizon: int) -> Computed:

@@ -13,6 +13,7 @@ from functools import lru_cache, reduce
 from itertools import count, pairwise
 from typing import Any
 
+import sympy as sp
 from flint import arb, fmpq, fmpz
 
 from driftcheck.drift._laws.noise import Choice, Noise
@@ -238,7 +239,7 @@ class ExactChain:
 
         draw(0, ONE)
         if not complete:
-            rest = 1 - sum(row.moves.values(), row.hit)
+            rest: Number = 1 - sum(row.moves.values(), row.hit)
             row.dropped = rest if isinstance(rest, fmpq) else rest.nonnegative_part()
         return row
 
@@ -289,7 +290,7 @@ class ExactChain:
             low, high, middle, mass = _COUNTS[law.name](*args)
             low, high = int(low), high if high is math.inf else int(high)
             cutoff = self._cutoff or (0 if high - low < _LISTED_WHOLE else 1e-30)
-            middle = min(max(int(middle), low), high)
+            middle = int(min(max(int(middle), low), high))
             pairs = [
                 *self._outwards(count(middle), low, high, mass, cutoff),
                 *self._outwards(count(middle - 1, -1), low, high, mass, cutoff),
@@ -312,7 +313,7 @@ class ExactChain:
 
 @lru_cache(maxsize=64)
 def _add_up(law: Choice) -> bool:
-    return bool(sum(law.args[law.size :]).together() == 1)
+    return bool(sp.together(sum(law.args[law.size :])) == 1)
 
 
 def _check_arguments(noise: Noise, args: Sequence[Number]) -> None:

@@ -71,7 +71,7 @@ def fails(comparison: Expr, points: Points) -> Any:
 def _select(
     value: Expr, points: Points, found: dict[Expr, Any], read: Callable[[Expr], Any]
 ) -> Any:
-    chosen = np.nan
+    chosen: Any = np.nan
     for branch, test in reversed(value.args):
         chosen = np.where(_evaluate(test, points, found), read(branch), chosen)
     return chosen

@@ -55,7 +55,7 @@ class Stepper:
         return holds == 1
 
     def overflowed(self, table: Floats) -> np.ndarray:
-        return ~(np.abs(table[self.state]) < OVERFLOWING).all(axis=0)
+        return np.asarray(~(np.abs(table[self.state]) < OVERFLOWING).all(axis=0))
 
     def place(self, table: Floats, run: int, rows: int | None = None) -> dict[str, float]:
         names = self.names[: self.state.stop if rows is None else rows]

@@ -54,7 +54,8 @@ def below(
         for each in (*pool, *map(_without_powers, pool), *map(sp.S, (0, 1, -1)))
     }
     attained = {each: np.abs(row - floors) <= slack + _SLACK for each, row in guesses.items()}
-    cover, left = [], np.ones(len(floors), dtype=bool)
+    cover: list[Expr] = []
+    left = np.ones(len(floors), dtype=bool)
     while left.any() and len(cover) < 3:
         cover.append(max(attained, key=lambda each: int((attained[each] & left).sum())))
         left &= ~attained[cover[-1]]

@@ -82,7 +82,7 @@ class Grid:
         }
 
     @cached_property
-    def extremes(self) -> list[tuple[dict[Expr, Expr], Sequence[Expr]]]:
+    def extremes(self) -> list[tuple[dict[Expr, Expr], list[Expr]]]:
         """The next state with each noise at an end of its range, and the conditions on that."""
         process, found = self._process, []
         for drawn, known in outcomes(process.system.noises, process.given):

@@ -70,7 +70,7 @@ def best(
     binding = np.flatnonzero(found.ineqlin.residual < 1e-9 * (1 + np.abs(found.x).max()))
     # Those with a multiplier fix the optimum. Among the rest, states near a boundary come first.
     order = sorted(
-        binding,
+        binding.tolist(),
         key=lambda i: (
             found.ineqlin.marginals[i] > -1e-12,
             grid.labels.picks[places[usable[i]][1]].sum(),
@@ -134,7 +134,8 @@ def _independent(matrix: Floats, order: Sequence[int]) -> list[int]:
 
 def _solved(grid: Grid, basis: Sequence[Expr], places: Sequence[tuple[Rows, int]]) -> Expr | None:
     """With each of these constraints as an equation, as far as they are independent."""
-    equations, hidden = [], {}
+    equations = []
+    hidden: dict[Expr, Expr] = {}
 
     def hide(part: Expr) -> Expr:
         """Linear algebra is quick only on rational functions, so anything else gets a name."""
