@@ -121,6 +121,8 @@ def main(chains: int = 1000, first: int = 0) -> None:
         if (counts := trial(seed))["wrong"]:
             print(f"WRONG at seed {seed}", flush=True)
         total.update(counts)
+        if (done := seed - first + 1) % 25 == 0:
+            print(f"{done} chains: {total.total()} proved bounds", file=sys.stderr, flush=True)
     wrong = total.pop("wrong")
     for name, count in sorted(total.items()):
         print(f"{count:5}  {name}")

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, replace
+from decimal import ROUND_CEILING, Context
 from typing import TYPE_CHECKING, Any
 
 from driftcheck.drift._model import Effort
@@ -186,6 +188,16 @@ def _with_fitted_bound(answer: Answer, findings: list[Finding]) -> list[Finding]
     own = [each.bound for each in findings if each.id == fitted.id and each.bound is not None]
     if fitted.verdict is not Verdict.PROVED or not (fitted.bound or 0) < min(own, default=1):
         return findings
+    hit = answer.computed.hit if answer.computed else None
+    formula = str(Context(4, ROUND_CEILING).create_decimal_from_float(fitted.bound or 0.0)).lower()
+    fitted = replace(
+        fitted,
+        statement=f"P[T <= {answer.horizon}] <= {formula}",
+        latex=None,
+        formula=formula,
+        estimate=hit.estimate if hit and not math.isnan(hit.estimate) else None,
+        interval=(hit.low, hit.high) if hit else None,
+    )
     return [*(each for each in findings if each.id != fitted.id), fitted]
 
 

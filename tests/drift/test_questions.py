@@ -145,7 +145,8 @@ def test_an_exponential_potential_bounds_a_rare_hit():
 
 
 def test_a_level_gets_the_fitted_potential_of_the_released_question():
-    result = ask("cusum", target="y >= 8", horizon=50)
+    result = ask(**COIN | {"step": "max(y + 2*x - 1, 0)", "target": "y >= 9"}, horizon=50)
+    assert f"P[T <= 50] <= {result['best-bound'].formula}" == result["best-bound"].statement
     assert result["best-bound"].verdict == "proved"
     assert result.hitting.probability < result["best-bound"].bound < 4 * result.hitting.probability
 

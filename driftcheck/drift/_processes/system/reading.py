@@ -236,6 +236,8 @@ def _noise(text: str) -> Noise:
 def _starts(texts: Sequence[str], variables: Sequence[str], names: Names) -> list[Noise]:
     only = variables[0] if len(variables) == 1 else None
     starts: dict[str, Noise] = {}
+    if only and len(texts) > 1 and not any(_ASSIGNMENT.match(t) or _DRAWN.search(t) for t in texts):
+        raise InputError(f"start must be one value, as {only} is the only variable")
     for text in texts or ["0"] * bool(only):
         with located("start"):
             start = _noise(text) if _DRAWN.search(text) else fixed(*_assignment(text, only))
