@@ -204,7 +204,7 @@ class Exact(Evaluator):
 
     def late_sum(self, node: Node, bound: Any, term: Term, low: int, high: Node) -> Value:
         """Known if its terms are all 0 past the listed elements."""
-        shift, listed = self.late and offset(high, self.late.value), self.listed_until()
+        shift, listed = offset(high, self.late.value) if self.late else None, self.listed_until()
         moves = any(isinstance(bound.get(name), Node) for name in node.args[0].names)
         if shift is None or abs(shift) > MAX_OFFSET or node.op != "sum" or moves:
             raise Unknown

@@ -32,7 +32,7 @@ def cell_facts(moments: Moments, name: Namer) -> list[Node] | None:
             return None
     if not cells or not cells[0][0]:
         return None
-    facts, shares = [], []
+    facts, shares = list[Node](), []
     for tests, smooth in cells:
         own = Averages(moments.expand, name, Node("and", *tests))
         shares.append(list(map(own.mean, smooth.args)))

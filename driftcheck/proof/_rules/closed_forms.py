@@ -168,8 +168,8 @@ def _binomial_sum(whole: Operator, goal: Goal) -> Iterator[Estimate]:
     second = product({f.args[0]: c for f, c in back.items()})
     first = geometric_part(product({f: c for f, c in powers.items() if f not in back}), name)[1]
     values = [polynomial.substitute({name: term(k)}) for k in range(3)]
-    steps = values[0], sub(values[1], values[0]), add(values[2], mul(-2, values[1]), values[0])
-    steps = tuple(map(simplified, steps[: highest + 1]))
+    steps = [values[0], sub(values[1], values[0]), add(values[2], mul(-2, values[1]), values[0])]
+    steps = list(map(simplified, steps[: highest + 1]))
     written = add(*(mul(step, Node("binomial", index, term(j))) for j, step in enumerate(steps)))
     pattern = mul(written, Node("^", first, index), Node("^", second, rest) if back else ONE)
     total = simplified(add(first, second))

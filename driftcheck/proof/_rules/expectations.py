@@ -173,8 +173,8 @@ def pointwise(goal: Goal, prover: Prover) -> Iterator[Plan]:
     claim = standard(goal.claim)
     if claim.op not in (">", ">=", "=="):
         return
-    gap, signs = claim.args[0], []
-    options = [(gap, [])]
+    gap, signs = claim.args[0], list[Node]()
+    options = [(gap, signs)]
     for fact in goal.facts if claim.op != "==" else ():
         if not goal.kinds.is_random(fact) and (found := _cancelled(goal, gap, fact)):
             gap, weight = found

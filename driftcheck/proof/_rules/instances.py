@@ -24,7 +24,7 @@ class Place(NamedTuple):
     """An index of a sequence, or with the name "sum" or "prod", the end of a range."""
 
     name: str
-    index: Node
+    index: Node  # type: ignore[assignment]
 
     @property
     def step(self) -> Fraction:
@@ -107,7 +107,7 @@ def _indices(
             is_last = all(pattern.step >= other.step for other in own)
             is_alone = sum(other.name == pattern.name for other in own) == 1
             # A recursion of order 2 would otherwise find an earlier element for ever.
-            reach = max(1, pattern.step - min(other.step for other in own))
+            reach = max(Fraction(1), *(pattern.step - other.step for other in own))
             has_earlier = any(p.stem == place.stem and p.step <= place.step - reach for p in known)
             if (
                 place in always

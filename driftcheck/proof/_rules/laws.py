@@ -90,7 +90,7 @@ def atoms(law: Law) -> list[tuple[Node, Node]] | None:
         return law.atoms
     family = FAMILIES[law.name]
     if law.name == "bernoulli":
-        return [(ZERO, sub(1, *law.arguments)), (ONE, *law.arguments)]
+        return [(ZERO, sub(1, *law.arguments)), (ONE, law.arguments[0])]
     low, high = (end and law.formula(end).rational for end in (family.low, family.high))
     if not family.discrete or low is None or high is None or not 0 <= high - low < _FEW_VALUES:  # type: ignore[operator]
         return None

@@ -91,7 +91,7 @@ class Weakening:
             elif self._is(bottom, "<"):
                 args[0] = self._moved(top, -side)
         elif node.op == "^":
-            return self._power(*args, side)
+            return self._power(args[0], args[1], side)
         elif node.op == "abs" and self._is(args[0], ">="):
             return self._moved(args[0], side)
         return Node(node.op, *args)
@@ -110,7 +110,9 @@ def weakened(goal: Goal, prover: Prover, part: Node, bound: Node, side: int) -> 
     """The goal with the bound in the part's place, and the signs that allow this."""
     weakening = Weakening(part, bound, side, lambda sign: prover.holds(goal.showing(sign)))
     claim = weakening.claim(goal.claim)
-    return claim and [goal.showing(each) for each in (claim, *dict.fromkeys(weakening.conditions))]
+    if claim is None:
+        return None
+    return [goal.showing(each) for each in (claim, *dict.fromkeys(weakening.conditions))]
 
 
 def eliminate(goal: Goal, prover: Prover) -> Iterator[Plan]:

@@ -31,7 +31,7 @@ class Operator(NamedTuple):
 
     op: str
     body: Node
-    index: Node
+    index: Node  # type: ignore[assignment]
     low: Node
     high: Node
 
@@ -48,7 +48,7 @@ class Operator(NamedTuple):
         return not (is_infinite(self.low) or is_infinite(self.high))
 
     @property
-    def count(self) -> Node:
+    def count(self) -> Node:  # type: ignore[override]
         """The number of terms, or the length, of a finite range that is not reversed."""
         return collected(add(sub(self.high, self.low), int(self.op != "integral")))
 

@@ -33,4 +33,4 @@ def outermost(node: Node) -> Node | None:
 def branches(node: Node) -> list[tuple[Node, Node]]:
     """For one piecewise part, each condition with what the whole then is. Empty if it has none."""
     part = outermost(node)
-    return [(test, replace(node, part, value)) for test, value in (pieces(part) if part else ())]
+    return [(test, replace(node, part, value)) for test, value in pieces(part)] if part else []

@@ -133,9 +133,9 @@ class Dynamics:
         program, cancels, underflows = self._chance(tree)
         values = np.maximum(program(inputs), UNDERFLOW * (underflows(inputs) == 1))
         for column in np.flatnonzero((values < float(_CANCELLED)) & (cancels(inputs) == 1)):
-            key = tree, *(float(inputs[row][column]) for row in program.rows)
-            if key not in self._recomputed:
-                self._recomputed[key] = self._recompute(program, *key)
+            point = [float(inputs[row][column]) for row in program.rows]
+            if (key := (tree, *point)) not in self._recomputed:
+                self._recomputed[key] = self._recompute(program, tree, *point)
             values[column] = self._recomputed[key]
         return values
 
@@ -172,7 +172,8 @@ class Dynamics:
             later = later[[noise.name for noise in later].index(name) + 1 :]
         found: dict[tuple[Node, Kind], Switch] = {}
         shadows = []
-        for tree, levels, kind in [(self.tree, None, "level")] if of_step else self.breaks:
+        own: list[tuple[Node, Floats | None, Kind]] = [(self.tree, None, "level")]
+        for tree, levels, kind in own if of_step else self.breaks:
             corners, all_atoms = _at_corners(tree, later)
             moving = [each for each in corners if name in each.names]
             if name != "y" and kind == "jump" and not all_atoms and name in tree.names:

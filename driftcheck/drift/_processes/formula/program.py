@@ -44,7 +44,8 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "and": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),
     "or": lambda a, b: np.where((a == 1) | (b == 1), 1.0, a + b),
     "not": lambda a: 1 - a,
-} | {name: FUNCTIONS[name].on_arrays for name in ("abs", "sqrt", "floor", "ceil", "sign")}
+    **{name: FUNCTIONS[name].on_arrays for name in ("abs", "sqrt", "floor", "ceil", "sign")},
+}
 ON_ARRAYS: dict[str, Callable[..., Any]] = {
     **{name: f.on_arrays if f.numpy else getattr(special, name) for name, f in FUNCTIONS.items()},
     **_ARITHMETIC,
