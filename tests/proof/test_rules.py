@@ -52,7 +52,9 @@ TRAPS = {
     ),
     "a series must converge": ("sum(1/k^{2|1}, k, 1, inf) >= 1", "", {}),
     "a series loses strictness": ("sum(1/2^k, k, 1, inf) {<=|<} 1", "", {}),
-    "leading minors are not enough": ("norm(v)^2 {>=|<=} dot(u, v)", "norm(u) == 0", {"vector": "uv"}),
+    "leading minors are not enough": (
+        "norm(v)^2 {>=|<=} dot(u, v)", "norm(u) == 0", {"vector": "uv"},
+    ),
     "a zero pivot needs a zero row": (
         "norm(v)^2 + dot(u, v){ + norm(u)^2|} >= 0", "", {"vector": "uv"},
     ),

@@ -134,7 +134,9 @@ def _shared(dynamics: Dynamics, cutoff: float, order: int, width: float, limit: 
 def _outcomes(dynamics: Dynamics, y: Floats, k: Floats, rule: Rule) -> Outcomes:
     n = len(y)
     inputs: list[Any] = [y, k, *[0.0] * len(dynamics.noises)]
-    row, weight, cutoff = np.arange(n), np.ones(n), np.full(n, rule.cutoff)
+    row: Steps = np.arange(n)
+    weight: Floats = np.ones(n)
+    cutoff: Floats = np.full(n, rule.cutoff)
     invalid, dropped, rounding, resolved = np.zeros(n, dtype=bool), np.zeros(n), 0.0, True
     for place in dynamics.order:
         noise = dynamics.noises[place]

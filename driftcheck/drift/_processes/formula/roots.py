@@ -89,7 +89,7 @@ class Crossings(NamedTuple):
     slivers: tuple[Steps, Floats]
 
 
-def pick(values: Any, which: Steps) -> Any:
+def pick(values: Any, which: Any) -> Any:
     return values[which] if np.ndim(values) else values
 
 
