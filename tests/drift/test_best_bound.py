@@ -63,7 +63,7 @@ def test_a_heavy_tail_gets_a_polynomial():
     assert 1 - (1 - 3.87e-5) ** 1000 < found.bound < 0.1
 
 
-@pytest.mark.parametrize("seed", range(len(STUDY["KINDS"])))
+@pytest.mark.parametrize("seed", [0, 1, 3, 4, 5, 6])  # the quick kinds; the benchmark has all
 def test_no_bound_is_below_the_probability(seed):
     _, found, truth = STUDY["trial"](seed)
     assert found.verdict == "proved"

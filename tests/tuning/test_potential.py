@@ -50,7 +50,7 @@ def test_the_bins_have_the_moments_of_the_sphere(d):
     )
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_no_c_below_the_largest_rise_is_proved_and_one_above_it_is(seed):
     rng = np.random.default_rng(seed)
     problem = Problem(

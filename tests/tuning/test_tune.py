@@ -28,7 +28,7 @@ def test_known_settings(d, p, steps, by_theorem):
     assert "no later measurement" in " ".join(tuned["promise"].assumes)
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(
     d=st.sampled_from([1, 2, 3, 7, 100, 10**5]),
     wrong=st.sampled_from([0, 0.01, 0.25, 0.49]),

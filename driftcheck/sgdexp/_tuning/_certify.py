@@ -51,7 +51,9 @@ def certify_schedule(
     highest = _search.last_falling_state(problem, found, highest / inward)
     potential = sharpest_potential(problem, lam - 1, lowest * inward, highest, steps)
     region = _region_below(problem, lam, lowest, potential) if potential else None
-    return region and _proved(draft(region, lam=lam, G=G, steps=steps, potential=potential))
+    if region is None:
+        return None
+    return _proved(draft(region, lam=lam, G=G, steps=steps, potential=potential))
 
 
 def _complete(

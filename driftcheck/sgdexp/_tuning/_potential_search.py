@@ -159,7 +159,7 @@ class _Rise:
 
     def slack(self, shape: Shape) -> Floats:
         """At least 0 where E V(r') <= V(r) + c, and of the order of 1."""
-        knots, slopes = shape.rows
+        knots = shape.rows[0]
         within = knots[:-1, np.newaxis] + np.diff(knots)[:, np.newaxis] * _WITHIN_A_ROW
         below = knots[0] - min(knots[0], 1) * _BELOW_THE_TABLE
         r = np.concatenate([below, within.ravel(), knots[-1:], knots[0] * np.array(self.missed)])
