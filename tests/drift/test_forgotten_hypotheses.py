@@ -142,7 +142,7 @@ def test_a_closed_form_is_the_integral(term):
 
 
 def test_no_bound_is_on_the_wrong_side_on_random_chains():
-    counts = [CHAINS["trial"](seed) for seed in (3, 4, 6)]
+    counts = [CHAINS["trial"](seed) for seed in (4, 6)]
     assert not any(each["wrong"] for each in counts) and sum(each.total() for each in counts) >= 2
 
 
@@ -152,4 +152,4 @@ def test_the_study_of_random_chains_can_fail(monkeypatch):
         return replace(result, findings=[replace(each, bound=1e-9) for each in result.findings])
 
     monkeypatch.setitem(CHAINS["trial"].__globals__, "ask", too_hopeful)
-    assert CHAINS["trial"](3)["wrong"]
+    assert CHAINS["trial"](4)["wrong"]

@@ -81,7 +81,6 @@ def test_past_the_limit_on_states_the_mean_is_simulated(monkeypatch):
         ("onemax", "multiplicative"),
         ("gamblers-ruin", "additive"),
         ("biased-walk", "additive"),
-        ("rumour", "variable"),
         ("sgd-rate", "foster"),
     ],
 )

@@ -26,6 +26,7 @@ _FEW_VALUES = 8
 _HEADS = (1, 2, 4, 16)  # how many values of a counting law may lie below a kink
 _MAX_BRANCHES = 8
 _MAX_LISTED = 24
+_MAX_COEFFICIENT = 10**40  # factoring with longer ones can take minutes
 _MAX_SIZE = 400  # operations; algebra on a longer formula takes too long
 
 
@@ -96,7 +97,16 @@ def _collected(value: Expr, facts: Facts) -> Expr:
 
         names: dict[Expr, Expr] = {}
         hidden = value.xreplace({each: split(each) for each in value.atoms(sp.Pow)})
-        short = sp.factor(hidden) if hidden.is_rational_function() and len(names) <= 3 else hidden
+        numbers = (max(abs(each.p), each.q) for each in hidden.atoms(sp.Rational))
+        degrees = (abs(each.exp) for each in hidden.atoms(sp.Pow))
+        if (
+            not hidden.is_rational_function()
+            or len(names) > 3
+            or max(numbers, default=0) > _MAX_COEFFICIENT
+            or any(not each.is_Rational or each > _MAX_DEGREE for each in degrees)
+        ):
+            return value
+        short = sp.factor(hidden)
         return min(value, short.xreplace({b: a for a, b in names.items()}), key=sp.count_ops)
     for fact in facts.known:
         if isinstance(fact, sp.Ge | sp.Le) and facts.denominator(gap := fact.gts - fact.lts) == 1:
