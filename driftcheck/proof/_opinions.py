@@ -147,7 +147,9 @@ class _Opinions:
 
     def _confirmed(self, proof: Reduction, has_example: bool, longer: Stage = _LAST) -> Outcome:
         beyond = _from_threshold(self._statement, proof.threshold)
-        second = self.examine(_SECOND_OPINION, thorough=True, statement=beyond)
+        # Finitely many numbers have one shape, which a quick round covers.
+        thorough = not self._statement.is_scalar
+        second = self.examine(_SECOND_OPINION, thorough=thorough, statement=beyond)
         if not (has_example or second.example or _refutes(second)):
             second = self.examine(longer, thorough=True)
         if _refutes(second):
