@@ -354,6 +354,8 @@ def off_lattice(rng: Random) -> Case:
 
 
 FAMILIES: list[Callable[[Random], Case]] = [
-    *2 * [fed_noises, bands_of_noise, two_wells, deep_falls, near_periodic, steps_with_k, tiny_masses],
+    *2 * [
+        fed_noises, bands_of_noise, two_wells, deep_falls, near_periodic, steps_with_k, tiny_masses,
+    ],
     bands_of_states, gaussian_kernels, no_floor, off_lattice,
 ]  # fmt: skip

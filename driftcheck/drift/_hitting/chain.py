@@ -32,7 +32,7 @@ class Chain:
     exact
         Whether the entries are the process's own chances, as opposed to quadrature weights.
     complete, dropped
-        Whether no move, however unlikely, was left out; else at least the chance of those that were.
+        Whether no move, however unlikely, was left out; else a bound on the chance of those.
     rounding
         The relative error of an entry.
     """

@@ -21,6 +21,7 @@ from driftcheck.drift._hitting.squaring import by_squaring
 _QUICK_WORK = 2e7  # operations that no one waits for
 _QUICK_SQUARING, _MAX_SQUARING = 1e8, 4e10  # a product of matrices runs many times faster
 _ROUGH = 1e-2  # the tolerance of a point on a curve
+_NARROW = 1000  # with fewer states, squaring is quicker than following a narrow term
 _INVERSION_FACTORS = 150  # an inversion costs about this many real factorisations
 _CROSSINGS = 20  # to settle, a chain needs many more steps than it takes to cross its states
 _SMOOTH = "the chance of a hit at step k does not rise and fall in a cycle as k nears K"
@@ -77,9 +78,10 @@ def _solve(chain: Chain, horizon: int, tolerance: float, patient: bool) -> Answe
     found = None
     if hopeful:
         found = power.iterate(*sum_of, most_steps, partial(power.slowest_mode, chain))
-    if not found and horizon > steps and chain.exact:
+    is_worth_seconds = tolerance < _ROUGH or not can_invert
+    if not found and is_worth_seconds and horizon > steps and chain.exact and n > _NARROW:
         found = power.iterate_narrow(*sum_of, MAX_ITERATION_WORK)
-    if not found and _QUICK_SQUARING < squaring <= _MAX_SQUARING:
+    if not found and is_worth_seconds and _QUICK_SQUARING < squaring <= _MAX_SQUARING:
         found = by_squaring(chain, horizon)
     if found:
         return Answer(found, "exact")

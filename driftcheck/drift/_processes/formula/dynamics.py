@@ -66,7 +66,7 @@ class Dynamics:
     ) -> None:
         self.noises, self.tree, self.known = noises, step, known
         self.step = self.compile(step)
-        self.fixed_laws = not any(noise.law.names for noise in noises)
+        self.laws_use_state = any(noise.law.names & {"y", "k"} for noise in noises)
         self._arguments = [
             [self.compile(each.tree) if each.names else np.float64(each.expr) for each in formulas]
             for formulas in (noise.law.formulas for noise in noises)

@@ -219,7 +219,7 @@ class FormulaProcess(Process):
         while len(rows):
             # Noises that do not depend on the state are drawn for many steps at once.
             steps = min(2 * steps, _DRAWS_AT_ONCE // len(rows), until - int(index.min()))
-            steps = max(steps, 1) if self.dynamics.fixed_laws else 1
+            steps = 1 if self.dynamics.laws_use_state else max(steps, 1)
             noise = self._draw(y, index, steps, rng)
             begun = index.copy()
             while (bad := self.dynamics.step.iterate(y, index, noise, until, float(level))) >= 0:
@@ -235,15 +235,16 @@ class FormulaProcess(Process):
         self, y: Floats, k: Steps, steps: int, rng: np.random.Generator, skip_infinite: bool = False
     ) -> Floats:
         inputs = np.empty((2 + len(self.noises), steps * len(y)))
-        if not self.dynamics.fixed_laws:
+        if self.dynamics.laws_use_state:
             inputs[0], inputs[1] = y, k
             if skip_infinite:
                 inputs[0, np.isinf(y)] = float(self.initial)
         for place, noise in enumerate(self.noises):
             values = self.dynamics.arguments(place, inputs[: 2 + place])
             if noise.law.names and not (accepted := noise.law.accepts(values)).all():
-                run = int(np.argmin(accepted))
-                got = ", ".join(f"{np.broadcast_to(each, len(y))[run]:.12g}" for each in values)
+                draw = int(np.argmin(accepted))
+                run, size = draw % len(y), inputs.shape[1]
+                got = ", ".join(f"{np.broadcast_to(each, size)[draw]:.12g}" for each in values)
                 raise StepError(
                     f"noise {noise.text!r} is {noise.law.name}({got}) at {self.describe(y[run])}, "
                     f"step k = {k[run]}, but it needs {noise.law.requires}"
