@@ -28,7 +28,14 @@ from driftcheck.drift._processes.formula.dynamics import (
     listed,
     minus,
 )
-from driftcheck.drift._processes.formula.roots import ROOT_ERROR, Curves, crossings, pick, ranges
+from driftcheck.drift._processes.formula.roots import (
+    ROOT_ERROR,
+    Crossings,
+    Curves,
+    crossings,
+    pick,
+    ranges,
+)
 from driftcheck.formula import Node
 
 __all__ = ["Outcomes", "Rule", "TooCostly", "outcomes", "outcomes_in_blocks"]
@@ -38,6 +45,7 @@ _AFTER_RARE = 1e-20  # how far the other noises are followed after an atom rarer
 _RIM = 1e5  # outcomes within this factor of the cutoff show whether an integrand has died out
 _THIN = 0.01  # a piece this thin gets its mass from the density, since the tails would cancel
 _MASS_ERROR = 1e-13  # relative, of scipy's probability mass functions
+_REMEMBERED = 200
 _BLOCK = 300_000  # outcomes at once
 
 
@@ -295,7 +303,7 @@ def _gauss_points(
     jumps, hidden = [], np.zeros(len(cutoff))
     for switch in switches if len(parent) else ():
         curves = Curves(switch, inputs, 2 + place, location, scale)
-        at, x, paired, (sliver, place_of_sliver) = crossings(curves, *pieces[:3])
+        at, x, paired, (sliver, place_of_sliver) = _crossings(curves, pieces)
         parent = pieces.parent[at]
         if switch.kind == "jump":
             score, error = blur(curves, parent, x)
@@ -324,6 +332,25 @@ def _gauss_points(
     laws, dropped = law.take(parent), 2 * special.ndtr(-half * rule.width) + hidden
     value = laws.shifted(laws.at_score(score.ravel()))
     return _Expansion(parent, value, mass.ravel(), dropped, _rounding(jumps), not hidden.any())
+
+
+_recent: dict[Any, Crossings] = {}
+
+
+def _crossings(curves: Curves, pieces: _Pieces) -> Crossings:
+    """A search for the worst state asks one state at a time, and often for the same roots."""
+    if pieces.parent[-1]:
+        return crossings(curves, *pieces[:3])
+    switch = curves.switch
+    used = [curves.inputs[row] for row in switch.program.rows if row != curves.along]
+    numbers = (*used, curves.location, curves.scale, pieces.low, pieces.high, switch.levels)
+    contents = (None if each is None else np.asarray(each, float).tobytes() for each in numbers)
+    key = (switch._replace(levels=None), curves.along, *contents)
+    if (found := _recent.get(key)) is None:
+        if len(_recent) > _REMEMBERED:
+            _recent.clear()
+        found = _recent[key] = crossings(curves, *pieces[:3])
+    return found
 
 
 def _rounding(jumps: list[tuple[Steps, Floats, Floats]]) -> float:
