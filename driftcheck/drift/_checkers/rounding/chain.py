@@ -19,6 +19,7 @@ from driftcheck.drift._checkers.rounding.terms import (
     CannotRound,
     Draw,
     StandardStep,
+    Term,
     branches,
     folded,
     standardised,
@@ -27,6 +28,7 @@ from driftcheck.drift._laws.balls import CONTINUOUS
 from driftcheck.drift._model.potential import Potential
 from driftcheck.drift._processes.formula.intervals import Interval, enclose, hull
 from driftcheck.drift._processes.formula.process import FormulaProcess
+from driftcheck.formula import Node
 
 BITS = 64
 MAX_CELLS = 2**16
@@ -34,6 +36,7 @@ MAX_DIGITS = 300
 # Where a noise term depends on the state, its law is rounded once for each block of cells.
 _BLOCKS, _LATTICE_BLOCKS = 96, 4096
 _OUTCOMES, _OUTCOMES_IN_A_BLOCK = 6000, 300
+_MOST_HALVINGS = 600  # enough to place about twenty thresholds on y
 _DOUBLINGS = 3  # of the grid's length: how far below it the cells go before the last one
 _NO_JUMP = Jumps(0, arb_poly([1]), arb(0))
 
@@ -103,10 +106,15 @@ class RoundedChain:
         self.surely_defined = all(map(self._is_defined, steps))
         with precision(BITS):
             rounder = Rounder(grid.spacing, 2 * grid.cells, grid.digits)
-            cases = (branches(step, grid.top, self.on_lattice) for step in steps)
+            self._laws: dict[Term, Jumps] = {}
             self.sides = [
-                [block for branch in side for block in self._blocks(branch, rounder)]
-                for side in cases
+                [
+                    block
+                    for cells, tree in self._stretches(step.tree)
+                    for branch in branches(step._replace(tree=tree), grid.top, self.on_lattice)
+                    for block in self._blocks(branch, cells, rounder)
+                ]
+                for step in steps
             ]
 
     @property
@@ -176,19 +184,41 @@ class RoundedChain:
         known = self._ranges(step, (self._floor, max(top, self._floor)))
         return all(enclose(condition, known)[0] == 1 for condition in step.needs)
 
-    def _blocks(self, branch: Branch, rounder: Rounder) -> Iterator[Block]:
+    def _hull(self, cells: range) -> dict[str, Interval]:
+        return {"y": (self.states(cells[0])[0], self.states(cells[-1])[1]), "k": self._k}
+
+    def _stretches(self, step: Node) -> list[tuple[range, Node]]:
+        """Runs of cells, each with the step as it is there: without the branches not taken."""
+        found: list[tuple[range, Node]] = []
+        waiting = [self.cells]
+        for _ in range(_MOST_HALVINGS):
+            cells = waiting.pop()
+            tree = _as_taken(step, self._hull(cells))
+            if len(cells) > 1 and any("y" in test.names for test in _tests_of_the_state(tree)):
+                waiting += cells[len(cells) // 2 :], cells[: len(cells) // 2]
+            elif found and found[-1][1] == tree:
+                found[-1] = range(found[-1][0].start, cells.stop), tree
+            else:
+                found.append((cells, tree))
+            if not waiting:
+                return found
+        return [(self.cells, step)]
+
+    def _blocks(self, branch: Branch, cells: range, rounder: Rounder) -> Iterator[Block]:
         fixed = [term for term in branch.terms if not term.depends_on_state]
         varying = [term for term in branch.terms if term.depends_on_state]
-        laws = (rounder.jumps(term, {"k": self._k}, _OUTCOMES) for term in fixed)
-        common = reduce(Jumps.plus, laws, _NO_JUMP)
-        spans = [self.cells]
+        for term in fixed:
+            if term not in self._laws:
+                self._laws[term] = rounder.jumps(term, {"k": self._k}, _OUTCOMES)
+        common = reduce(Jumps.plus, map(self._laws.__getitem__, fixed), _NO_JUMP)
+        spans = [cells]
         if varying:
-            count = self.grid.cells
-            size = -(-count // (_LATTICE_BLOCKS if self.on_lattice else _BLOCKS))
-            starts = [*range(self.cells.start, 0), *range(0, count, size), count]
+            size = -(-self.grid.cells // (_LATTICE_BLOCKS if self.on_lattice else _BLOCKS))
+            starts = [*range(cells.start, min(cells.stop, 0))]
+            starts += [*range(max(cells.start, 0), cells.stop, size), cells.stop]
             spans = [range(start, stop) for start, stop in pairwise(starts)]
         for span in spans:
-            states = {"y": (self.states(span[0])[0], self.states(span[-1])[1]), "k": self._k}
+            states = self._hull(span)
             laws = (rounder.jumps(term, states, _OUTCOMES_IN_A_BLOCK) for term in varying)
             yield Block(span.start, self._shifts(branch, span), reduce(Jumps.plus, laws, common))
 
@@ -241,6 +271,18 @@ def _support(draw: Draw, known: Mapping[str, Interval]) -> Interval:
         draw.arguments[: len(draw.arguments) // 2] if draw.family == "choice" else draw.arguments
     )
     return hull(*(enclose(value, known) for value in values))
+
+
+def _tests_of_the_state(step: Node) -> list[Node]:
+    return [p.args[0] for p in step.walk() if p.op == "if" and p.args[0].names <= {"y", "k"}]
+
+
+def _as_taken(node: Node, states: Mapping[str, Interval]) -> Node:
+    if node.op == "if" and node.args[0].names <= {"y", "k"}:
+        least, most = enclose(node.args[0], states)
+        if least == most:
+            return _as_taken(node.args[1 if least else 2], states)
+    return Node(node.op, *(_as_taken(arg, states) for arg in node.args)) if node.args else node
 
 
 def _means(block: Block, values: Sequence[arb], level: arb) -> list[arb]:
