@@ -4,13 +4,16 @@ PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.1
 VENV ?= .venv
 DEV_VENV ?= .venv-dev
 
-.PHONY: verify test lint wheel-check reports benchmarks
+.PHONY: verify test test-slow lint wheel-check reports benchmarks
 
 verify: $(VENV)/installed
 	$(VENV)/bin/driftcheck verify --out out
 
 test: $(DEV_VENV)/installed
-	$(DEV_VENV)/bin/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(DEV_VENV)/bin/pytest -q -n auto --maxprocesses 4 --dist loadfile -m "not slow"
+
+test-slow: $(DEV_VENV)/installed
+	$(DEV_VENV)/bin/pytest -q -n auto --maxprocesses 4 -m slow
 
 lint: $(DEV_VENV)/installed
 	$(DEV_VENV)/bin/ruff check .

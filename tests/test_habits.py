@@ -28,6 +28,7 @@ def test_help_loads_no_heavy_library():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+@pytest.mark.slow
 def test_progress_shows_on_a_terminal_and_ctrl_c_leaves_nothing(tmp_path):
     screen, terminal = os.openpty()
     running = subprocess.Popen(
@@ -48,6 +49,7 @@ def test_progress_shows_on_a_terminal_and_ctrl_c_leaves_nothing(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_a_pipe_gets_json_alone_and_the_same_numbers_on_any_number_of_cores():
     def tuned(cores):
         command = [*DRIFTCHECK, "tune", "--d", "10", "--p", "0.1", "--runs", "50", "--json"]

@@ -80,6 +80,7 @@ def test_evident_bounds(step, start, horizon, bound):
     assert (found.verdict, found.bound, found.vacuous) == ("proved", bound, bool(bound))
 
 
+@pytest.mark.slow
 def test_an_autoregression_that_alternates_gets_a_potential_on_both_sides():
     def at_least(y, z):
         return stats.norm.sf(z + 0.7 * y - 1)
@@ -97,6 +98,7 @@ def test_an_autoregression_that_alternates_gets_a_potential_on_both_sides():
     assert "for z from 3." in calm.fault(RoundedChain(trap, coarse, 100), Fraction(8))
 
 
+@pytest.mark.slow
 def test_a_queue_with_several_servers_is_seen_to_stay_above_0():
     noise = ["a ~ poisson(2)", "s ~ binomial(min(y, 3), 0.9)"]
     found = best_bound(formula_process("y + a - s", noise), 40, 1000).finding

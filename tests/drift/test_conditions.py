@@ -67,6 +67,7 @@ def test_a_proof_is_exact_at_the_edge(rho, verdict):
     assert quick(WALK, a=1, b=40, eta="log(2)", rho=rho, D=1)["C1"].verdict == verdict
 
 
+@pytest.mark.slow
 def test_a_proof_finds_a_band_that_no_probe_hits():
     step = "max(y + x + if(abs(y - 17.123) < 1e-6, 1, 0), 0)"
     found = quick(step, noise="x ~ normal(-0.5, 1)", **GIVEN)["C1"]
@@ -87,6 +88,7 @@ def test_a_failure_is_reached_through_a_rare_jump():
         ("if(k < 5, max(y + x, 0), if(k > 5 and y > 0, y + 1, 0))", "x ~ normal(-1, 1)"),
     ],
 )
+@pytest.mark.slow
 def test_an_endless_tail_does_not_make_every_state_reachable(step, noise):
     assert quick(step, noise=noise, **{**GIVEN, "b": 4})["C1"].verdict == "undecided"
 
@@ -133,6 +135,7 @@ def test_closed_forms_agree_with_quadrature(step, noise, exact):
             assert integrated <= closed < 1.6 * integrated
 
 
+@pytest.mark.slow
 def test_without_a_closed_form_quadrature_only_supports():
     found = quick("y + x^3 - 1/2", noise="x ~ uniform(-1, 1)", **GIVEN)["C1"]
     assert found.verdict == "supported"
@@ -236,6 +239,7 @@ def test_a_start_at_or_above_b_is_a_finding(process):
 
 
 @pytest.mark.parametrize(("denominator", "verdict"), [(60, "supported"), (10, "violated")])
+@pytest.mark.slow
 def test_simulation_alone_resolves_the_drift_of_sgd_exp(denominator, verdict):
     s = math.sqrt(2 / math.pi) * 0.2 / 10
     result = quick(

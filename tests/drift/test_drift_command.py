@@ -38,6 +38,7 @@ def test_report_keeps_a_title_as_text(cli, tmp_path):
     assert plots == {"conditional-mgf", "mgf-bound", "hitting-probability", "paths", "potential"}
 
 
+@pytest.mark.slow
 def test_a_failing_example_says_why(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "heavy-tail").mkdir()  # which must not hide the example

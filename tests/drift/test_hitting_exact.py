@@ -104,6 +104,7 @@ def test_an_ill_conditioned_chain_far_below_the_range_of_floats():
     assert (found.probability, found.mean_time) == (0.0, None)
 
 
+@pytest.mark.slow
 def test_the_only_path_that_hits_in_time():
     assert hitting(walk(0.3), 1500, 1500).log10_probability == pytest.approx(1500 * math.log10(0.3))
 

@@ -11,7 +11,7 @@ from driftcheck.errors import InputError
 DOWN = "x ~ choice([-1, 1], [0.7, 0.3])"
 NORMAL = "x ~ normal(-0.5, 1)"
 QUICK = {
-    "effort": Effort(probes=4, draws=4000, runs=8, steps=5),
+    "effort": Effort(probes=4, draws=4000, runs=8, steps=5, timeout=2),
     "hitting": Hitting(method="none", reason="Not asked for."),
     "horizon": 50,
 }
@@ -46,6 +46,7 @@ def test_coming_close_is_not_reaching(step):
     assert quick(step, noise=NORMAL)["C1"].verdict in ("undecided", "proved")
 
 
+@pytest.mark.slow
 def test_one_point_is_a_witness_if_it_has_a_positive_chance():
     found = quick("if(y == 5, y + 10, min(max(y + x, 0), 5))", noise=NORMAL)["C1"]
     assert (found.verdict, found.counterexample["y"]) == ("refuted", "5")

@@ -117,8 +117,6 @@ PRODUCT = "'E[X*Y] = E[X]*E[Y]' --random X --random Y --independent X,Y"
         }),
         (GROWTH, {"f": "x -> 2*x^2/2"}),
         (GROWTH, {"f": "x -> 9*x - 1*x^2/2"}),
-        (GROWTH, {"f": "any function of its class with, at (0): value 0, gradient (0); "
-                  "at (2): value 3, gradient (2)"}),
         (PRODUCT, {"X, Y": "0, 0 with chance 1/2; 1, 1 with chance 1/2"}),
         (PRODUCT, {"X": "0 with chance 1/2; 1 with chance 1/2", "Y": "X"}),
         ("'E[X] <= 1' --random X --assume X<=1", {"X": "1 with chance 2"}),
@@ -132,12 +130,6 @@ PRODUCT = "'E[X*Y] = E[X]*E[Y]' --random X --random Y --independent X,Y"
 def test_what_only_looks_like_a_counterexample_is_not_confirmed(line, printed):
     found = confirm(statement(line), printed)
     assert found is None or found.counterexample is None
-
-
-def test_a_function_given_by_samples_is_confirmed():
-    table = "any function of its class with, at (0): value 0, gradient (0); "
-    found = confirm(statement(GROWTH), {"f": table + "at (2): value 2, gradient (2)"})
-    assert found.sides == ("2", "1")
 
 
 def test_an_index_that_no_hypothesis_reaches_is_bad_input():

@@ -116,6 +116,7 @@ def test_one_claim_of_a_plain_file_is_latex(tmp_path):
         load(path)
 
 
+@pytest.mark.slow
 def test_adam():
     result = prove_file(shipped("adam", "lemmas.toml"))
     assert verdicts(result) == ["refuted", "refuted", "refuted", "proved"]

@@ -59,5 +59,5 @@ def test_a_disagreement_leaves_the_proof_and_its_dependents_undecided(
 
 def test_without_cvc5_it_says_how_to_install_it(monkeypatch):
     monkeypatch.setattr(_second_solver, "find_spec", lambda _: None)
-    with pytest.raises(InputError, match=r"pip install 'driftcheck\[cvc5\]'"):
+    with pytest.raises(InputError, match="pip install cvc5"):
         recheck(saved(prove("1 < 2")), second_solver=True)

@@ -282,7 +282,7 @@ def test_a_witness_with_no_real_value_is_bad_input(value, claims):
     ("assume", "integer", "named"),
     [
         (["x < 0", "y > 0", "x > 1"], (), "other: x < 0; x > 1$"),
-        (["0 < x < 1"], "x", "0 < x < 1 .with x whole"),
+        (["0 < x < 1"], "x", "0 < x < 1 .integers: x"),
         (["exp(x) < 1 + x"], (), "cannot hold: exp"),
         (["log(x) > 0", "x < 0"], (), "contradict"),
         (["x > 0", "1 > 2"], (), "cannot hold: 1 > 2"),

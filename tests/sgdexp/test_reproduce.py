@@ -110,6 +110,7 @@ def test_the_first_figure_from_the_command_line(cli, tmp_path):
             assert slope == pytest.approx(-math.log(1.00003), rel=0.05)
 
 
+@pytest.mark.slow
 def test_without_data_the_rest_still_runs(monkeypatch):
     monkeypatch.setattr(_synthetic, "_horizon", lambda lam: min(int(14 / (lam - 1)), 500_000))
     result = reproduce(trials=2)

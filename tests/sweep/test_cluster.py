@@ -40,6 +40,7 @@ def once_running(action):
     return listening(listener)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_numbers():
     with local_cluster(2) as cluster:
 

@@ -77,6 +77,8 @@ def best_bound(
         own = _by_kushner(process, b, horizon, effort or Effort(), max_jump, guess)
     except StepError as error:  # at a state that the process may never be in
         own = _none(str(error))
+    except (ArithmeticError, ValueError) as error:  # no one asked for it, so the rest must stand
+        own = _none(f"the search broke down in floating point ({error})")
     rivals = [
         _adopted(each, own.finding) for each in others if each.theorem and each.bound is not None
     ]

@@ -179,7 +179,7 @@ def _usual_state(process: FormulaProcess, b: Fraction, share: float) -> Fraction
     ends = process.advance(states, steps, _PILOT_STEPS, float(b), rng)[0]
     depth = float(b) - start + 20 * _deviation(process, start)
     usual = max(float(np.sort(ends)[int(_PILOT_RUNS * share)]), start - depth)
-    usual = usual if share >= 1 / 2 and usual < b else min(usual, start)
+    usual = usual if share >= 1 / 2 and usual < float(b) else min(usual, start)
     unit = Fraction(10) ** math.floor(math.log10((float(b) - usual) / 20))
     return Fraction(usual) // unit * unit
 

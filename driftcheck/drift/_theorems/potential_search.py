@@ -183,7 +183,8 @@ class _Barrier:
         for _ in range(_NEWTON_STEPS):
             gradient, hessian = self._derivatives(point, gap)
             # The problem is not convex, so each curvature is taken as positive.
-            scale = np.abs(np.diag(hessian)) ** -0.5
+            diagonal = np.abs(np.diag(hessian))
+            scale = np.where(diagonal > 0, diagonal, 1) ** -0.5
             curvatures, axes = np.linalg.eigh(hessian * np.outer(scale, scale))
             step = -scale * (axes @ (axes.T @ (scale * gradient) / (np.abs(curvatures) + 1e-13)))
             gain = -float(gradient @ step)

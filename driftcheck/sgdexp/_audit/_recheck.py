@@ -69,6 +69,8 @@ def recheck_verification(data: Mapping[str, Any]) -> Result:
         if name in measured and before.get("verdict") != Verdict.UNDECIDED:
             checks.append(_stored_potential(name, fault_in_saved(before, *measured[name])))
             continue
+        if (before.get("verdict"), now.get("verdict")) == (Verdict.CONDITIONAL, Verdict.PROVED):
+            now = {**now, "verdict": Verdict.CONDITIONAL}  # a proof confirms the weaker verdict
         gave_up = now.get("verdict") == Verdict.UNDECIDED
         checks.append(_check(name, _first_difference(before, now, _OF_A_FINDING), gave_up))
     return Recheck(inputs=inputs, seed=fresh["seed"], findings=tuple(checks))
