@@ -1,7 +1,7 @@
-; claim: m^2*r^2 + L - L*s*r <= -u/m
+; claim: m^2*r^2 + L - 2*L*(s/2)*r <= -u/m
 ; assume: 0 < m <= m_max
 ; assume: s < s_max
-; assume: r > 0
+; assume: r >= 0
 ; assume: a <= r^2 < b
 ; define: m_max = s/7
 ; define: s_max = 1
@@ -17,7 +17,7 @@
 (assert (ite (> 7.0 0.0) (>= (+ v.s (* (- v.m) 7.0)) (* 0.0 7.0)) (>= (* 0.0 7.0) (+ v.s (* (- v.m) 7.0)))))
 (assert (> (+ (- v.s) 1.0) 0.0))
 (declare-fun v.r () Real)
-(assert (> v.r 0.0))
+(assert (>= v.r 0.0))
 (assert (or (and (distinct (* 2.0 (* v.m v.m)) 0.0) (distinct (* 2.0 (* v.m v.m)) 0.0)) (and (distinct (* 2.0 (* v.m v.m)) 0.0) (ite (> (* 2.0 (* v.m v.m)) 0.0) (> (+ 1.0 (* (- (* v.r v.r)) (* 2.0 (* v.m v.m)))) (* 0.0 (* 2.0 (* v.m v.m)))) (> (* 0.0 (* 2.0 (* v.m v.m))) (+ 1.0 (* (- (* v.r v.r)) (* 2.0 (* v.m v.m))))))) (and (distinct (* 2.0 (* v.m v.m)) 0.0) (ite (> (* 2.0 (* v.m v.m)) 0.0) (>= (+ (* (* v.r v.r) (* 2.0 (* v.m v.m))) (- 3.0)) (* 0.0 (* 2.0 (* v.m v.m)))) (>= (* 0.0 (* 2.0 (* v.m v.m))) (+ (* (* v.r v.r) (* 2.0 (* v.m v.m))) (- 3.0)))))))
 (assert (ite (> (* 2.0 (* v.m v.m)) 0.0) (>= (+ (* (* v.r v.r) (* 2.0 (* v.m v.m))) (- 1.0)) (* 0.0 (* 2.0 (* v.m v.m)))) (>= (* 0.0 (* 2.0 (* v.m v.m))) (+ (* (* v.r v.r) (* 2.0 (* v.m v.m))) (- 1.0)))))
 (assert (ite (> (* 2.0 (* v.m v.m)) 0.0) (> (+ 3.0 (* (- (* v.r v.r)) (* 2.0 (* v.m v.m)))) (* 0.0 (* 2.0 (* v.m v.m)))) (> (* 0.0 (* 2.0 (* v.m v.m))) (+ 3.0 (* (- (* v.r v.r)) (* 2.0 (* v.m v.m)))))))
@@ -25,7 +25,7 @@
 (declare-fun f.0 () Real)
 (assert (>= f.0 0.0))
 (assert (or (not (>= 2.0 0.0)) (= (* f.0 f.0) 2.0)))
-(define-fun t.0 () Real (+ (+ (* (* v.m v.m) (* v.r v.r)) (+ 1.0 (* v.m v.m))) (- (* (+ 1.0 (* v.m v.m)) v.s v.r))))
+(define-fun t.0 () Real (+ (* (+ (* (* v.m v.m) (* v.r v.r)) (+ 1.0 (* v.m v.m))) 2.0) (- (* 2.0 (+ 1.0 (* v.m v.m)) v.s v.r))))
 (define-fun t.1 () Real (* (- (* v.m (+ (* (/ 3.0 2.0) 2.0) (+ 1.0 (* v.m v.m))))) f.0))
-(assert (not (and (distinct f.0 0.0) (distinct v.m 0.0) (ite (> (* (* f.0 2.0) v.m) 0.0) (<= (* t.0 (* (* f.0 2.0) v.m)) (- (+ (* (* (+ 1.0 (* v.m v.m)) v.s) 2.0) t.1))) (<= (- (+ (* (* (+ 1.0 (* v.m v.m)) v.s) 2.0) t.1)) (* t.0 (* (* f.0 2.0) v.m)))))))
+(assert (not (and (distinct f.0 0.0) (distinct v.m 0.0) (ite (> (* 2.0 (* (* f.0 2.0) v.m)) 0.0) (<= (* t.0 (* (* f.0 2.0) v.m)) (* (- (+ (* (* (+ 1.0 (* v.m v.m)) v.s) 2.0) t.1)) 2.0)) (<= (* (- (+ (* (* (+ 1.0 (* v.m v.m)) v.s) 2.0) t.1)) 2.0) (* t.0 (* (* f.0 2.0) v.m)))))))
 (check-sat)

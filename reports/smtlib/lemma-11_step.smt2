@@ -1,4 +1,4 @@
-; claim: m^2*r^2 + 2*L*r + L <= jump
+; claim: m^2*r^2 + L + 2*L*r <= jump
 ; assume: 0 < m <= m_max
 ; assume: s < s_max
 ; assume: r >= 0
@@ -19,11 +19,11 @@
 (assert (>= v.r 0.0))
 (assert (distinct (* 2.0 (* v.m v.m)) 0.0))
 (assert (ite (> (* 2.0 (* v.m v.m)) 0.0) (>= (+ 1.0 (* (- (* v.r v.r)) (* 2.0 (* v.m v.m)))) (* 0.0 (* 2.0 (* v.m v.m)))) (>= (* 0.0 (* 2.0 (* v.m v.m))) (+ 1.0 (* (- (* v.r v.r)) (* 2.0 (* v.m v.m)))))))
-(define-fun t.0 () Real (+ (* (* v.m v.m) (* v.r v.r)) (* 2.0 (+ 1.0 (* v.m v.m)) v.r)))
+(define-fun t.0 () Real (+ (+ (* (* v.m v.m) (* v.r v.r)) (+ 1.0 (* v.m v.m))) (* 2.0 (+ 1.0 (* v.m v.m)) v.r)))
 ; sqrt(2)
 (declare-fun f.0 () Real)
 (assert (>= f.0 0.0))
 (assert (or (not (>= 2.0 0.0)) (= (* f.0 f.0) 2.0)))
 (define-fun t.1 () Real (+ (* (+ (/ 1.0 2.0) (+ 1.0 (* v.m v.m))) v.m) (* f.0 (+ 1.0 (* v.m v.m)))))
-(assert (not (and (distinct v.m 0.0) (ite (> v.m 0.0) (<= (* (+ t.0 (+ 1.0 (* v.m v.m))) v.m) t.1) (<= t.1 (* (+ t.0 (+ 1.0 (* v.m v.m))) v.m))))))
+(assert (not (and (distinct v.m 0.0) (ite (> v.m 0.0) (<= (* t.0 v.m) t.1) (<= t.1 (* t.0 v.m))))))
 (check-sat)

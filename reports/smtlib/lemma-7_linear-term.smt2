@@ -1,7 +1,7 @@
 ; claim: m^2*r^2 + L - 2*L*s*r <= -u/m
 ; assume: 0 < m <= m_max
 ; assume: s < s_max
-; assume: r > 0
+; assume: r >= 0
 ; assume: a <= r^2 < b
 ; define: m_max = s/3
 ; define: s_max = 3/7
@@ -17,7 +17,7 @@
 (assert (ite (> 3.0 0.0) (>= (+ v.s (* (- v.m) 3.0)) (* 0.0 3.0)) (>= (* 0.0 3.0) (+ v.s (* (- v.m) 3.0)))))
 (assert (> (+ (- v.s) (/ 3.0 7.0)) 0.0))
 (declare-fun v.r () Real)
-(assert (> v.r 0.0))
+(assert (>= v.r 0.0))
 (assert (or (and (distinct (* 2.0 (* v.m v.m)) 0.0) (distinct (* 2.0 (* v.m v.m)) 0.0)) (and (distinct (* 2.0 (* v.m v.m)) 0.0) (ite (> (* 2.0 (* v.m v.m)) 0.0) (> (+ 1.0 (* (- (* v.r v.r)) (* 2.0 (* v.m v.m)))) (* 0.0 (* 2.0 (* v.m v.m)))) (> (* 0.0 (* 2.0 (* v.m v.m))) (+ 1.0 (* (- (* v.r v.r)) (* 2.0 (* v.m v.m))))))) (and (distinct (* 2.0 (* v.m v.m)) 0.0) (ite (> (* 2.0 (* v.m v.m)) 0.0) (>= (+ (* (* v.r v.r) (* 2.0 (* v.m v.m))) (- 3.0)) (* 0.0 (* 2.0 (* v.m v.m)))) (>= (* 0.0 (* 2.0 (* v.m v.m))) (+ (* (* v.r v.r) (* 2.0 (* v.m v.m))) (- 3.0)))))))
 (assert (ite (> (* 2.0 (* v.m v.m)) 0.0) (>= (+ (* (* v.r v.r) (* 2.0 (* v.m v.m))) (- 1.0)) (* 0.0 (* 2.0 (* v.m v.m)))) (>= (* 0.0 (* 2.0 (* v.m v.m))) (+ (* (* v.r v.r) (* 2.0 (* v.m v.m))) (- 1.0)))))
 (assert (ite (> (* 2.0 (* v.m v.m)) 0.0) (> (+ 3.0 (* (- (* v.r v.r)) (* 2.0 (* v.m v.m)))) (* 0.0 (* 2.0 (* v.m v.m)))) (> (* 0.0 (* 2.0 (* v.m v.m))) (+ 3.0 (* (- (* v.r v.r)) (* 2.0 (* v.m v.m)))))))

@@ -1,6 +1,6 @@
-; claim: (1 - p)*w*sign(w) + p*w*sigma >= (1 - 2*p)*abs(w)
-; assume: 0 <= p < 1/2
-; assume: -1 <= sigma <= 1
+; claim: w*((1 - p)*if(w == 0, nu, sign(w)) + p*nu) >= (1 - 2*p)*abs(w)
+; assume: 0 <= p <= 1
+; assume: -1 <= nu <= 1
 ; The last assertions say that the claim is false or undefined, so unsat proves it.
 (set-logic QF_NRA)
 (declare-fun v.m () Real)
@@ -10,11 +10,11 @@
 (assert (> (+ (- v.s) (/ 3.0 7.0)) 0.0))
 (declare-fun v.p () Real)
 (assert (>= v.p 0.0))
-(assert (> (+ (- v.p) (/ 1.0 2.0)) 0.0))
-(declare-fun v.sigma () Real)
-(assert (>= (+ v.sigma 1.0) 0.0))
-(assert (>= (+ (- v.sigma) 1.0) 0.0))
+(assert (>= (+ (- v.p) 1.0) 0.0))
+(declare-fun v.nu () Real)
+(assert (>= (+ v.nu 1.0) 0.0))
+(assert (>= (+ (- v.nu) 1.0) 0.0))
 (declare-fun v.w () Real)
-(define-fun t.0 () Real (* (+ 1.0 (- v.p)) v.w (ite (> v.w 0.0) 1.0 (ite (< v.w 0.0) (- 1.0) 0.0))))
-(assert (not (>= (+ t.0 (* v.p v.w v.sigma)) (* (+ 1.0 (- (* 2.0 v.p))) (ite (>= v.w 0.0) v.w (- v.w))))))
+(define-fun t.0 () Real (ite (= v.w 0.0) v.nu (ite (> v.w 0.0) 1.0 (ite (< v.w 0.0) (- 1.0) 0.0))))
+(assert (not (>= (* v.w (+ (* (+ 1.0 (- v.p)) t.0) (* v.p v.nu))) (* (+ 1.0 (- (* 2.0 v.p))) (ite (>= v.w 0.0) v.w (- v.w))))))
 (check-sat)

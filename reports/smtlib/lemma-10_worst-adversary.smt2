@@ -1,0 +1,30 @@
+; claim: w*if(h >= 0, (1 - p)*if(residual > 0, 1, -1) + p*nu, 0) >= (1 - 2*p)*if(h >= 0, abs(w), 0)
+; assume: w == scale*(g - h)
+; assume: scale > 0
+; assume: 0 <= p <= 1
+; assume: -1 <= nu <= 1
+; define: residual = max(g, 0) - h
+; The last assertions say that the claim is false or undefined, so unsat proves it.
+(set-logic QF_NRA)
+(declare-fun v.m () Real)
+(assert (> v.m 0.0))
+(declare-fun v.s () Real)
+(assert (ite (> 7.0 0.0) (>= (+ v.s (* (- v.m) 7.0)) (* 0.0 7.0)) (>= (* 0.0 7.0) (+ v.s (* (- v.m) 7.0)))))
+(assert (> (+ (- v.s) 1.0) 0.0))
+(declare-fun v.w () Real)
+(declare-fun v.scale () Real)
+(declare-fun v.g () Real)
+(declare-fun v.h () Real)
+(assert (= (+ v.w (- (* v.scale (+ v.g (- v.h))))) 0.0))
+(assert (> v.scale 0.0))
+(declare-fun v.p () Real)
+(assert (>= v.p 0.0))
+(assert (>= (+ (- v.p) 1.0) 0.0))
+(declare-fun v.nu () Real)
+(assert (>= (+ v.nu 1.0) 0.0))
+(assert (>= (+ (- v.nu) 1.0) 0.0))
+(define-fun t.0 () Real (ite (> (+ (ite (>= v.g 0.0) v.g 0.0) (- v.h)) 0.0) 1.0 (- 1.0)))
+(define-fun t.1 () Real (ite (>= v.h 0.0) (+ (* (+ 1.0 (- v.p)) t.0) (* v.p v.nu)) 0.0))
+(define-fun t.2 () Real (* (+ 1.0 (- (* 2.0 v.p))) (ite (>= v.h 0.0) (ite (>= v.w 0.0) v.w (- v.w)) 0.0)))
+(assert (not (>= (* v.w t.1) t.2)))
+(check-sat)
