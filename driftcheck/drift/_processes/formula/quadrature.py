@@ -159,7 +159,7 @@ def _outcomes(dynamics: Dynamics, y: Floats, k: Floats, rule: Rule) -> Outcomes:
         lost = np.maximum(weight * found.dropped, UNDERFLOW * (found.dropped > 0))
         dropped += np.bincount(row, lost, n)
         rounding, resolved = rounding + found.rounding, resolved and found.resolved
-        row, weight, cutoff = (each[found.parent] for each in (row, weight, cutoff))
+        row, weight, cutoff = row[found.parent], weight[found.parent], cutoff[found.parent]
         weight *= found.mass
         if is_listed(noise):
             rare = found.mass * max(rule.cutoff, _AFTER_RARE)
