@@ -206,6 +206,7 @@ def test_constants_chosen_on_samples_hold_and_repeat():
 @pytest.mark.parametrize(
     ("noise", "why"), [("normal(0.1, 1)", "No negative drift"), ("student_t(3)", "too heavy")]
 )
+@pytest.mark.slow
 def test_where_no_eta_works_it_says_why(noise, why):
     result = quick("max(y + x, 0)", noise=f"x ~ {noise}", b=30)
     assert result["C1"].verdict == "violated"

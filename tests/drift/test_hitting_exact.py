@@ -142,6 +142,7 @@ def test_fixation_in_a_chain_that_can_be_trapped():
         ("max(y - 1 + x, 0)", "student_t(3)", lambda y: stats.t(3, y - 1), 0, 30),
     ],
 )
+@pytest.mark.slow
 def test_kernels_agree_with_nystrom(step, noise, law_from, low, b):
     found = hitting(formula_process(step, f"x ~ {noise}"), b, 300)
     known = nystrom(law_from, low, b, 300)

@@ -90,6 +90,7 @@ def test_a_published_bound_is_proved_for_all_parameters(name, theorem):
     assert result.exit_status == 0 and result.mean_hitting_time is None
 
 
+@pytest.mark.slow
 def test_the_coupon_collector_on_the_command_line(cli):
     done = cli(
         *("drift", "--step", "y - x", "--noise", "x ~ bernoulli(y/n)", "--start", "n"),
@@ -143,6 +144,7 @@ def test_an_exponential_potential_bounds_a_rare_hit():
     assert result.hitting.probability < result["best-bound"].bound < 1e-12
 
 
+@pytest.mark.slow
 def test_a_level_gets_the_fitted_potential_of_the_released_question():
     result = ask(**COIN | {"step": "max(y + 2*x - 1, 0)", "target": "y >= 9"}, horizon=50)
     assert f"P[T <= 50] <= {result['best-bound'].formula}" == result["best-bound"].statement

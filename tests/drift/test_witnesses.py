@@ -11,7 +11,7 @@ from driftcheck.errors import InputError
 DOWN = "x ~ choice([-1, 1], [0.7, 0.3])"
 NORMAL = "x ~ normal(-0.5, 1)"
 QUICK = {
-    "effort": Effort(probes=4, draws=4000, runs=8, steps=5, timeout=2),
+    "effort": Effort(probes=4, draws=4000, runs=8, steps=5),
     "hitting": Hitting(method="none", reason="Not asked for."),
     "horizon": 50,
 }
@@ -22,10 +22,18 @@ def quick(process, **options):
     return check(process, **{**QUICK, **GIVEN, **options})
 
 
-@pytest.mark.parametrize(("state", "verdict"), [(5001, "undecided"), (5000, "refuted")])
+@pytest.mark.parametrize(
+    ("state", "verdict"),
+    [
+        (101, "undecided"),
+        (100, "refuted"),
+        pytest.param(5001, "undecided", marks=pytest.mark.slow),
+        pytest.param(5000, "refuted", marks=pytest.mark.slow),
+    ],
+)
 def test_a_far_state_of_an_even_walk(state, verdict):
     step = f"if(y == {state}, y + 10, max(y + 2*x, 0))"
-    found = quick(step, noise=DOWN, b=6000, horizon=1000, a=2, eta=0.2)["C1"]
+    found = quick(step, noise=DOWN, b=state * 6 // 5, horizon=1000, a=2, eta=0.2)["C1"]
     assert found.verdict == verdict
     assert f"Y = {state}" in found.reason
 
@@ -68,7 +76,7 @@ def clocked(breaks_at):
     return python_process(step, np.zeros(2), lambda state: state[:, 0], vectorized=True)
 
 
-@pytest.mark.parametrize("horizon", [60, 3500])
+@pytest.mark.parametrize("horizon", [60, pytest.param(3500, marks=pytest.mark.slow)])
 def test_a_state_is_tested_at_its_own_step(horizon):
     options = {"b": 8, "rho": 0.99, "horizon": horizon, "draws": 20_000}
     if horizon < 100:

@@ -37,6 +37,7 @@ def test_the_stated_constants_hold_up_to_the_edges(model, data):
     assert Paper(model).constants(drawn.s, drawn.m)["c_star"] == pytest.approx(float(c), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_same_draws_catch_a_false_constant():
     def breaks_thirty(drawn):
         s, _, excess, _ = quantities("linear", drawn)

@@ -99,6 +99,7 @@ def test_runs_escape_well_past_m_equal_to_s_and_not_inside():
     assert not escaped(S / 3).any()
 
 
+@pytest.mark.slow
 def test_a_lambda_outside_the_hypotheses_is_measured_and_marked(default, cli):
     done = cli("verify", "--d", 5, "--p", 0.3, "--lam", 1.2, "--horizon", 200, "--json")
     data = json.loads(done.stdout)

@@ -175,6 +175,7 @@ def test_a_standard_lemma_is_proved_and_cites_what_it_rests_on(name, theorem):
     assert theorem is None or theorem in found.theorems
 
 
+@pytest.mark.slow
 def test_the_sharpest_rate_of_one_gradient_step_is_the_published_one():
     assume = ["L > 0", "norm(grad(f, z)) == 0", "y == x - grad(f, x)/L"]
     claim = "f(y) - f(z) <= K*L*norm(x - z)^2"

@@ -88,6 +88,7 @@ def test_a_saved_model_predicts_by_column_name(cli, frame):
     assert "399 of 400 rows" in cli("predict", "model.json", "new.csv").stdout
 
 
+@pytest.mark.slow
 def test_resuming_with_more_rows_improves_the_fit(cli, frame, corrupted):
     first = output(cli("fit", "data.csv", "--target", "y", "--save", "model.json", "--json"))
     X, y, _ = corrupted(20_000, noise=0.001, seed=1)

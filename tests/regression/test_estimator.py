@@ -18,6 +18,7 @@ from driftcheck.sgdexp._regression import estimator
 
 
 @pytest.mark.parametrize("model", ["linear", "relu"])
+@pytest.mark.slow
 def test_scikit_learns_own_checks_pass(model):
     with warnings.catch_warnings(action="ignore"):
         results = check_estimator(SGDExpRegressor(model=model), on_fail=None)

@@ -38,6 +38,7 @@ def test_known_settings(d, p, steps, by_theorem):
     delta=st.sampled_from([0.9, 0.05, 1e-12, 1e-200]),
     norm_bound=st.sampled_from([1e-30, 1, 777.7]),
 )
+@pytest.mark.slow
 def test_the_returned_numbers_keep_the_promise(wrong, **asked):
     tuned = tune(p=wrong * (2 if asked["noise"] == "oblivious" else 1), runs=0, **asked)
     with mpmath.workdps(50):

@@ -178,13 +178,16 @@ class _Barrier:
             points.append(point)
         return min(points, key=lambda point: self._value(point, 0))
 
+    @np.errstate(all="ignore")
     def minimise(self, point: Floats, gap: float) -> Floats:
         value = self._value(point, gap)
         for _ in range(_NEWTON_STEPS):
             gradient, hessian = self._derivatives(point, gap)
+            if not np.isfinite(hessian).all():  # c has fallen below every float
+                break
             # The problem is not convex, so each curvature is taken as positive.
             diagonal = np.abs(np.diag(hessian))
-            scale = np.where(diagonal > 0, diagonal, 1) ** -0.5
+            scale = np.where(diagonal > 1e-300, diagonal, 1) ** -0.5
             curvatures, axes = np.linalg.eigh(hessian * np.outer(scale, scale))
             step = -scale * (axes @ (axes.T @ (scale * gradient) / (np.abs(curvatures) + 1e-13)))
             gain = -float(gradient @ step)
