@@ -22,7 +22,7 @@ _SMALL_HORIZON, _SMALL_RUNS = 5000, 3000
 # Whole runs only stand beside what is computed, so they get a small share of the usual steps.
 _SHARE_OF_STEPS, _FEWEST_RUNS, _MOST_RUNS = 50, 20, 2000
 _CONFIDENCE = 0.9999
-# Bound and truth lie orders of magnitude apart, so three digits of the truth are enough.
+# A bound and the probability lie far apart, so three digits of the probability are enough.
 _TRUTH: dict[str, Any] = {"tolerance": 1e-3, "effort": 10**7, "confidence": 0.99, "curve": True}
 
 

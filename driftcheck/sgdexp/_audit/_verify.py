@@ -79,7 +79,7 @@ def verify(
     setting = Setting(model=model, **stream, **decay)  # type: ignore[arg-type]
     constants, notes = lemma_constants(paper, setting)
 
-    # The prover has a process of its own, so this thread only waits for it.
+    # The prover has processes of its own, so this thread only waits for them.
     background = ThreadPoolExecutor(1)
     try:
         proofs = background.submit(decide_statements, paper)
@@ -88,6 +88,7 @@ def verify(
         errors = error_over_time(paper, setting, seed)
         tuning = _tuning(setting, seed)
         announce("Deciding the paper's claims")
+        derived = derived_findings(paper)
         statements, smtlib = proofs.result()
     finally:
         background.shutdown(wait=False)
@@ -105,6 +106,7 @@ def verify(
             *_marked(drift.findings, notes),
             *_under("small/", (*small.drift.findings, small.hits)),
             *statements,
+            *derived,
         ),
         setting=setting,
         constants=constants,
@@ -122,7 +124,7 @@ def decide_statements(paper: Paper) -> tuple[tuple[Finding, ...], dict[str, str]
     """A finding for each claim about the paper, and the SMT-LIB of the algebraic proofs."""
     is_changed = paper.claims is not claim_file(paper.model)
     decided = _decided(*[paper.claims] * is_changed)
-    return (*decided.findings, *derived_findings(paper)), dict(decided.smtlib)
+    return decided.findings, dict(decided.smtlib)
 
 
 @lru_cache(maxsize=8)  # the claims do not depend on the setting
