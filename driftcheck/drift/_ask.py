@@ -107,6 +107,8 @@ def ask(
     >>> print(result["claim"].verdict, result["claim"].theorem)
     proved multiplicative
     """
+    if step is None and isinstance(process, str) and several(noise):
+        process, step = None, process  # as `check` takes a formula
     if (process is None) == (step is None):
         raise InputError("give one process: step, with a formula, or process")
     if effort is not None and not isinstance(effort, Effort):

@@ -242,3 +242,8 @@ def test_a_formula_is_written_as_it_can_be_typed(text):
     value = parse(text).expr.factor()
     assert (parse(written(value)).expr - value).simplify() == 0
     assert "(-" not in written(value)
+
+
+def test_a_formula_may_come_first_as_it_does_for_check():
+    result = ask("y - x", noise="x ~ bernoulli(1/3)", start=9, target="y <= 0", theorem="additive")
+    assert result.mean_hitting_time == pytest.approx(27)
