@@ -11,8 +11,9 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 FENCE = re.compile(r"^```(\w*)\n.*?^```$", re.MULTILINE | re.DOTALL)
 # tests/paper runs the audit's page, where the proofs are already made.
+LONG = ("best-bound.md", "check-a-lemma.md", "check-your-drift.md")
 WITH_EXAMPLES = [
-    page
+    pytest.param(page, marks=[pytest.mark.slow] * (page.name in LONG))
     for page in PAGES
     if {"sh", "console", "python"} & {*FENCE.findall(page.read_text())} and page.name != "paper.md"
 ]

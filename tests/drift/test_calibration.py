@@ -13,11 +13,13 @@ STUDY = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "calibrati
 
 
 @pytest.mark.parametrize("name", STUDY["studies"]())
+@pytest.mark.slow
 def test_wrong_verdicts_are_no_more_common_than_the_level(name):
     violated, supported, covered = STUDY["error_rates"](*STUDY["studies"]()[name], repeats=10)
     assert max(violated, supported, 1 - covered) <= STUDY["LEVEL"]
 
 
+@pytest.mark.slow
 def test_limits_allow_for_a_jump_that_was_never_drawn():
     truth = math.log(0.999 * math.exp(-0.1) + 0.001 * math.exp(5))
     rng, misses, plain_misses = np.random.default_rng(0), 0, 0

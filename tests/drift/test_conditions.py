@@ -51,6 +51,7 @@ def test_the_optimised_bound_of_the_walk_is_the_known_one():
     assert result.chosen == ("eta", "rho", "D")
 
 
+@pytest.mark.slow
 def test_chosen_constants_hold_by_an_independent_formula():
     result = quick(CUSUM, b=12)
     assert verdicts(result) == ["proved"] * 3

@@ -88,6 +88,7 @@ def without(text):
         ("relu", "lemma-11", "r^2 <= a"),
     ],
 )
+@pytest.mark.slow
 def test_a_lemma_needs_its_hypotheses(model, lemma, needed):
     assert not rules_prove(model, lemma, without(needed))
 

@@ -190,6 +190,7 @@ def test_a_result_of_schema_1_still_rechecks(saved, cli):
     assert cli("recheck", Path(__file__).parent / "version-1" / "result.json").returncode == 0
 
 
+@pytest.mark.slow
 def test_the_examples_in_the_docs(default, follow, monkeypatch):
     monkeypatch.setattr("driftcheck.sgdexp.verify", lambda **inputs: default)
     assert follow((Path(__file__).parents[2] / "docs" / "paper.md").read_text()) == 3
@@ -217,6 +218,7 @@ def test_the_summary_goes_from_what_holds_to_the_mildest_error(default, capsys):
     assert places == sorted(places)
 
 
+@pytest.mark.slow
 def test_the_page_in_a_browser(page):
     playwright = pytest.importorskip("playwright.sync_api")
     chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)

@@ -63,6 +63,7 @@ def test_a_fair_coin_gives_a_bessel_function(d, tilt, corruption, rng):
     ("model", "measurements", "corruption"),
     list(itertools.product(MODELS, MEASUREMENTS, CORRUPTIONS)),
 )
+@pytest.mark.slow
 def test_quadrature_increments_and_steps_agree(d, model, measurements, corruption, rng):
     setting = Setting(
         d=d, p=0.3, lam=1.05, norm=3.1, sign_zero=d % 3 - 1,

@@ -54,12 +54,14 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers():
     assert on_cluster.to_json() == sweep(**GRID, workers=1).to_json()
 
 
+@pytest.mark.slow
 def test_a_cluster_without_workers_is_an_error(monkeypatch):
     monkeypatch.setattr(_workers, "_WORKER_SECONDS", 0.2)
     with local_cluster(0) as cluster, pytest.raises(InputError, match="needs workers"):
         sweep(**GRID, scheduler=cluster.scheduler_address)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_every_worker_stops_and_a_rerun_resumes(monkeypatch, tmp_path):
     monkeypatch.setattr(_workers, "_WORKER_SECONDS", 0.3)
     monkeypatch.setattr(_workers, "_BLOCKS_IN_FLIGHT", 1)
@@ -83,6 +85,7 @@ def closed_port():
         return f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_a_clear_error(cli, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(_workers, "_CONNECT_SECONDS", 0.3)
@@ -92,6 +95,7 @@ def test_an_unreachable_scheduler_is_a_clear_error(cli, tmp_path, monkeypatch):
     assert f"cannot reach a Dask scheduler at {address}" in done.stderr
 
 
+@pytest.mark.slow
 def test_missing_dask_is_a_clear_error(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match="pip install distributed"):

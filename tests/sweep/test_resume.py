@@ -36,6 +36,7 @@ def test_a_version_1_folder_opens_and_nothing_is_run_again(folder, monkeypatch):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_a_stopped_sweep_resumes_to_the_same_numbers(tmp_path, stop):
     grid = {"d": "3,60", "p": "0.4", "ratio": "0.5,2", "runs": "40"}
     options = [word for name, value in grid.items() for word in (f"--{name}", value)]
